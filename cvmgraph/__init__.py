@@ -1,16 +1,6 @@
 """Cluster variational approximations for stochastic dynamics on networks."""
 
 from cvmgraph import ensembles
-from cvmgraph._api.compare import compare
-from cvmgraph._api.engine import Engine, State, StepInfo, evolve
-from cvmgraph._api.equilibrium.infer import infer, junction_tree
-from cvmgraph._api.exact import exact
-from cvmgraph._api.explaining.explain import explain
-from cvmgraph._api.functional import path_functional
-from cvmgraph._api.simulate import simulate
-from cvmgraph._api.stationary.critical import critical_point, stability
-from cvmgraph._api.stationary.solving import stationary
-from cvmgraph._api.sweeps.sweep import sweep
 from cvmgraph._approximations import depth, diamond, dmp, loop_clusters, pair, star
 from cvmgraph._backends.interface import Backend
 from cvmgraph._backends.numpy_backend import NumpyBackend
@@ -19,6 +9,22 @@ from cvmgraph._factors.graph_tables import Factor
 from cvmgraph._factors.markov import Model
 from cvmgraph._files.factor_graphs import read_factor_graph
 from cvmgraph._files.networks import read_network
+from cvmgraph._jobs.equilibrium.infer import infer, junction_tree
+from cvmgraph._jobs.equilibrium.inference import Inference
+from cvmgraph._jobs.evolving.engine import Engine, State, StepInfo, evolve
+from cvmgraph._jobs.evolving.functional import path_functional
+from cvmgraph._jobs.explaining.explain import explain
+from cvmgraph._jobs.explaining.explanation import Explanation
+from cvmgraph._jobs.stationary.critical import critical_point, stability
+from cvmgraph._jobs.stationary.solving import stationary
+from cvmgraph._jobs.stationary.stability import CriticalPoint, Stability
+from cvmgraph._jobs.stationary.stationary import Stationary
+from cvmgraph._jobs.sweeps.results import Sweep
+from cvmgraph._jobs.sweeps.sweep import sweep
+from cvmgraph._jobs.truth.compare import compare
+from cvmgraph._jobs.truth.comparison import Comparison
+from cvmgraph._jobs.truth.exact import exact
+from cvmgraph._jobs.truth.simulate import simulate
 from cvmgraph._models.dynamics import Dynamics
 from cvmgraph._models.epidemics import SIR, SIRS, SIS
 from cvmgraph._models.infinite import infinite_biregular, infinite_regular
@@ -30,18 +36,12 @@ from cvmgraph._plots.plot import plot
 from cvmgraph._regions.clusters import Approximation, Cavity, Cluster, EdgeCluster, NodeCluster
 from cvmgraph._regions.graph import Constraint, Region, RegionGraph
 from cvmgraph._regions.loops import plaquettes, short_loops
-from cvmgraph._results.comparison import Comparison
-from cvmgraph._results.explanation import Explanation
-from cvmgraph._results.inference import Inference
-from cvmgraph._results.record import Record
-from cvmgraph._results.saving import load
-from cvmgraph._results.stability import CriticalPoint, Stability
-from cvmgraph._results.stationary import Stationary
-from cvmgraph._results.sweep import Sweep
-from cvmgraph._results.trajectory import Trajectory
 from cvmgraph._support.errors import Caution, Error
 from cvmgraph._support.publishing import publish as _publish
 from cvmgraph._support.version import VERSION as __version__
+from cvmgraph._trajectories.record import Record
+from cvmgraph._trajectories.saving import load
+from cvmgraph._trajectories.trajectory import Trajectory
 
 __all__ = [
     "SIR",

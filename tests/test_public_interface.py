@@ -20,8 +20,8 @@ import pytest
 import cvmgraph as cvm
 import cvmgraph.testing
 from cvmgraph._cli.main import build_parser
-from cvmgraph._results.noise import StandardErrors
-from cvmgraph._results.sweep import Failure
+from cvmgraph._jobs.sweeps.results import Failure
+from cvmgraph._trajectories.noise import StandardErrors
 
 RECORD = Path(__file__).with_name("public_interface.txt")
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from cvmgraph._jobs.truth.comparison import Comparison
 from cvmgraph._plots.axes import axes, legend, plain
 from cvmgraph._plots.curves import ROUNDING
-from cvmgraph._results.comparison import Comparison
 
 _MARKERS = "osD^vP*X"
 

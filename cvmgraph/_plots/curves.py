@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from cvmgraph._plots.axes import axes, legend, plain
-from cvmgraph._results.noise import StandardErrors
-from cvmgraph._results.trajectory import Trajectory
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
+from cvmgraph._trajectories.noise import StandardErrors
+from cvmgraph._trajectories.trajectory import Trajectory
 
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))  # tell curves apart in print, too
 _MOST_MARKERS = 60

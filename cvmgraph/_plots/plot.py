@@ -3,14 +3,14 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, Protocol
 
+from cvmgraph._jobs.truth.comparison import Comparison
 from cvmgraph._plots.costs import draw_comparison
 from cvmgraph._plots.curves import Observable, draw_curves
 from cvmgraph._plots.regions import draw_regions
 from cvmgraph._regions.graph import RegionGraph
-from cvmgraph._results.comparison import Comparison
-from cvmgraph._results.trajectory import Trajectory
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
+from cvmgraph._trajectories.trajectory import Trajectory
 
 
 class _HasRegions(Protocol):

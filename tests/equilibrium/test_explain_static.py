@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 import cvmgraph as cvm
-from cvmgraph._api.explaining.static import describe_static
+from cvmgraph._jobs.explaining.static import describe_static
 from tests.equilibrium.enumeration import ising
 
 GRID = ising(nx.grid_2d_graph(3, 3), beta=0.3)

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cvmgraph as cvm
-from cvmgraph._results.labels import decode, encode
 from cvmgraph._support.writing import atomic_write, csv_cell, require_writable
+from cvmgraph._trajectories.labels import decode, encode
 
 SAMPLE = Path(__file__).with_name("version_1.npz")
 NODES = [1, "1", (1, ("a", None)), 2.5, frozenset({3}), b"x", np.int32(7), fractions.Fraction(1, 3)]

@@ -13,9 +13,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cvmgraph as cvm
-from cvmgraph._backends.sampling import draws, rules
 from cvmgraph._factors.forms import IntegerSum, Products, Table
 from cvmgraph._factors.loglinear import LogLinear
+from cvmgraph._jobs.truth.sampling import draws, rules
 from tests.results import brute
 
 RUNS = 100_001

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cvmgraph as cvm
-from cvmgraph._results.pairs import holders
-from cvmgraph._results.recorder import Recorder
+from cvmgraph._trajectories.pairs import holders
+from cvmgraph._trajectories.recorder import Recorder
 
 NODES = ["=1+1", (0, 1), 2, "2"]
 MODEL = cvm.KineticIsing(nx.path_graph(NODES), beta=0.7, field=[0.1, -0.4, 0.3, 0.0])

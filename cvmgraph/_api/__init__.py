@@ -1,1 +1,0 @@
-"""The front door: the calls that join a model, an approximation and a back end."""

@@ -1,0 +1,1 @@
+"""One room for each job: its entry point, its algorithm, its own kernels and its result."""

@@ -1,0 +1,90 @@
+"""Exact beliefs on a junction tree, by one pass to the roots and one pass back."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from cvmgraph._factors.graph import Reduced
+from cvmgraph._factors.graph_tables import Block, gather, logarithm, spread_over, summed_to
+from cvmgraph._jobs.equilibrium.layout import cluster_tables
+from cvmgraph._jobs.equilibrium.triangulation import (
+    Clique,
+    junction_bytes,
+    junction_order,
+    table_entries,
+    triangulate,
+)
+from cvmgraph._support.memory import require_memory
+
+_WORTH_STACKING = 1024
+_MOST_CHECKED_VARIABLES = 2000
+_MOST_CHECKED_BYTES = 10**7
+
+
+def calibrate(
+    model: Reduced, cliques: Sequence[Clique], order: Sequence[tuple[int, int]]
+) -> tuple[list[Block], float]:
+    """The marginal of each clique, and log Z. `order` has pairs (clique, parent), parents first."""
+    sizes = model.sizes.tolist()
+    require_memory(
+        junction_bytes(table_entries(sizes, cliques)),
+        f"inference on clusters of up to {max(map(len, cliques), default=0)} variables",
+        "use smaller clusters",
+    )
+    separators = {
+        child: sorted(cliques[child] & cliques[parent]) if parent >= 0 else []
+        for child, parent in order
+    }
+    # With the separator last, a table is a matrix whose columns are the separator's states.
+    scopes = [
+        sorted(clique.difference(separators[position])) + separators[position]
+        for position, clique in enumerate(cliques)
+    ]
+    tables = cluster_tables(model, scopes)
+    log_z = [model.constant]
+    for child, parent in reversed(order):
+        shape = [sizes[variable] for variable in separators[child]]
+        matrix = tables[child].reshape(-1, math.prod(shape))
+        peaks = matrix.max(axis=0)
+        log_z.append(float(peaks.max()))
+        if log_z[-1] == -np.inf:
+            raise model.impossible(scopes[child])
+        # The table becomes the conditional given its separator, in which underflow is harmless.
+        matrix -= np.where(peaks > -np.inf, peaks, 0.0)
+        sums = np.exp(matrix, out=matrix).sum(axis=0)
+        matrix /= np.maximum(sums, 1.0)
+        message = (logarithm(sums) + (peaks - log_z[-1])).reshape(shape)
+        if parent >= 0:
+            tables[parent] += spread_over(message, separators[child], scopes[parent])
+        else:
+            log_z.append(float(message))
+    for child, parent in order:
+        if parent >= 0:
+            tables[child] *= summed_to(tables[parent], scopes[parent], separators[child])
+    small = [position for position, table in enumerate(tables) if table.size <= _WORTH_STACKING]
+    blocks = list(gather([scopes[p] for p in small], [tables[p] for p in small]))
+    for scope, table in zip(scopes, tables, strict=True):
+        if table.size > _WORTH_STACKING:
+            blocks += gather([scope], [table])
+    return blocks, math.fsum(log_z)
+
+
+def refuse_contradiction(model: Reduced) -> None:
+    """Solve the factors with zeros exactly, if that is cheap, to see whether a state is possible.
+
+    Messages miss a contradiction that only a loop shows, such as an odd ring of inequalities.
+    """
+    if len(model.sizes) > _MOST_CHECKED_VARIABLES:
+        return
+    blocks = []
+    for block in model.blocks:
+        rows = (block.tables == -np.inf).reshape(len(block.scopes), -1).any(axis=1)
+        if rows.any():
+            blocks.append(Block(block.scopes[rows], block.tables[rows]))
+    if any(len(block.shape) > 1 for block in blocks):
+        hard = attrs.evolve(model, blocks=tuple(blocks))
+        cliques, needed = triangulate(hard, (), _MOST_CHECKED_BYTES, 0)
+        if needed <= _MOST_CHECKED_BYTES:
+            calibrate(hard, cliques, junction_order(cliques) or [])

@@ -1,0 +1,1 @@
+"""Run an approximation forward in time."""

@@ -1,0 +1,154 @@
+"""A plan, bound to the numbers of a model and to a back end."""
+
+import math
+from collections.abc import Hashable, Iterable
+
+import attrs
+import numpy as np
+
+from cvmgraph._backends.interface import Backend, Bind, Run
+from cvmgraph._backends.numpy_backend import NumpyBackend
+from cvmgraph._engine.planning.costs import Cost, cost_of
+from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan
+from cvmgraph._factors.markov import Model
+from cvmgraph._regions.clusters import Cavity
+from cvmgraph._regions.parts import Part, Scope
+from cvmgraph._support.arrays import Floats
+from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._trajectories.pairs import Kind
+
+NEIGHBOUR_PAIR = Part.of(Scope.EDGE, (0,), (1,))
+
+_LARGE_STEP, _CALLS_IN_A_SECOND = 50_000, 50_000
+
+
+def pair_part(kind: Kind) -> Part:
+    neighbour, lag = kind
+    return Part.of(Scope.EDGE, (0,), (lag,)) if neighbour else Part.of(Scope.SITE, (0, lag))
+
+
+def check_backend(backend: object) -> None:
+    if backend not in ("auto", "numpy", "numba") and not isinstance(backend, Backend):
+        raise InvalidValueError(
+            f"backend is {backend!r}; give 'auto', 'numpy', 'numba', or an object with the method "
+            "`prepare` of `Backend`"
+        )
+
+
+def repays_compiling(cost: Cost, steps: int) -> bool:
+    """Whether "auto" takes Numba: for large steps, or where NumPy would need a second in all."""
+    calls = sum(len(each.group.program.operations) for each in cost.groups)
+    if cost.operations <= _LARGE_STEP and steps * calls <= _CALLS_IN_A_SECOND:
+        return False
+    from cvmgraph._backends.compiling import can_compile
+
+    return can_compile()
+
+
+@attrs.frozen(eq=False)
+class Prepared:
+    """What a back end made of a plan. It serves any model of the same structure."""
+
+    plan: Plan
+    start: Run
+    bind: Bind
+
+    @staticmethod
+    def of(plan: Plan, backend: str | Backend, threads: int) -> "Prepared":
+        if backend == "numba":
+            from cvmgraph._backends.compiled.backend import NumbaBackend
+
+            backend = NumbaBackend()
+        elif isinstance(backend, str):
+            backend = NumpyBackend()
+        start = backend.prepare([plan.start], threads)([None] * len(plan.start))
+        return Prepared(plan, start, backend.prepare(plan.stages, threads))
+
+
+@attrs.frozen
+class Violation:
+    """The largest miss of a constraint, and where it was if a fitted region had it."""
+
+    size: float = 0.0
+    time: int = 0
+    miss: Miss | None = None
+    row: int = 0
+
+
+class Machine:
+    """Steps a flat memory in place. It keeps no state of a run, so threads may share it."""
+
+    def __init__(
+        self, prepared: Prepared, model: Model, cost: Cost, cavity: Cavity | None, threads: int
+    ) -> None:
+        self.plan, self.model = prepared.plan, model
+        self._prepared, self._cavity, self._threads = prepared, cavity, threads
+        self.measures_each_step = bool(self.plan.misses or cavity)
+        # run(memory, time) does the step that produces `time`.
+        self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
+
+    def _bound(self, cost: Cost) -> Run:
+        return self._prepared.bind(
+            [each.offer.build() if each.offer else None for each in cost.groups]
+        )
+
+    def _run_afresh(self, memory: Floats, time: int) -> None:
+        cost = cost_of(self.plan, self.model, time)
+        cost.require_room(self.model, self._threads)
+        self._bound(cost)(memory, time)
+
+    def allocate(self) -> Floats:
+        """An empty memory that starts on a cache line."""
+        padded = np.zeros(self.plan.size + 8)
+        first = -padded.__array_interface__["data"][0] % 64 // 8
+        return padded[first : first + self.plan.size]
+
+    def start(self, marginals: Floats) -> Floats:
+        """The memory at t = 0. Earlier times hold independent copies of the start, which no factor
+        reads, so the rule of the later steps serves the first ones too."""
+        memory, stores = self.allocate(), self.plan.stores
+        for part in self.plan.observed.keys() & stores.keys() - {MARGINALS}:
+            stores[part].at(memory, 0)[:] = np.nan  # stays where no region holds the part
+        first = stores[MARGINALS].at(memory, 0)
+        first[:-2] = marginals
+        first[-2] = (self._cavity and self._cavity.absent) or 1 / marginals.shape[1]
+        self._prepared.start(memory, 0)
+        for store in stores.values():
+            for time in range(1, store.depth):
+                store.at(memory, time)[:] = store.at(memory, 0)
+        return memory
+
+    def table(self, key: Hashable, memory: Floats, time: int) -> Floats:
+        """A view of a store, without its spare rows."""
+        return self.plan.stores[key].at(memory, time)[:-2]
+
+    def moments(self, kinds: Iterable[Kind], memory: Floats, time: int) -> dict[Kind, Floats]:
+        """<v_i^t v_j^(t-lag)> for each kind of pair."""
+        values = self.model.values
+        assert values is not None
+        products = np.outer(values, values).ravel()
+        return {
+            kind: np.einsum("rx,x->r", self.table(pair_part(kind), memory, time), products)
+            for kind in kinds
+        }
+
+    def violation(self, memory: Floats, time: int, earlier: Violation) -> Violation:
+        """The worse of `earlier` and the largest miss in the step that produced `time`.
+
+        A product of conditionals has its overlaps as marginals, so a rule that closes can only
+        lose probability. A fit reports its misses. Cavity messages let neighbours disagree.
+        """
+        marginals = self.table(MARGINALS, memory, time)
+        lost = np.abs(sum(marginals.T) - 1).max(initial=0)
+        if math.isnan(lost):
+            raise FloatingPointError(f"the beliefs at t = {time} are not numbers")
+        found = [earlier, Violation(float(lost), time)]
+        for miss in self.plan.misses:
+            sizes = self.table(miss.key, memory, time).max(axis=1)
+            found.append(Violation(float(sizes.max()), time, miss, int(sizes.argmax())))
+        if self._cavity and NEIGHBOUR_PAIR in self.plan.stores:
+            states = marginals.shape[1]
+            pairs = self.table(NEIGHBOUR_PAIR, memory, time).reshape(-1, states, states)
+            own = self.table(MARGINALS, memory, time - 1)[self.model._network.neighbours]
+            found.append(Violation(float(np.abs(np.einsum("rsx->rx", pairs) - own).max()), time))
+        return max(found, key=lambda each: each.size)

@@ -1,0 +1,149 @@
+"""One model and one approximation, with each plan made when it is first needed."""
+
+import copy
+import threading
+from typing import Any
+
+from cvmgraph._backends.interface import Backend
+from cvmgraph._engine.planning.costs import Cost, cost_of
+from cvmgraph._engine.planning.plan import MARGINALS, Plan
+from cvmgraph._engine.planning.planner import planner_for, spend_budget
+from cvmgraph._factors.markov import Model, require_model
+from cvmgraph._jobs.evolving.machine import (
+    NEIGHBOUR_PAIR,
+    Machine,
+    Prepared,
+    Violation,
+    check_backend,
+    pair_part,
+    repays_compiling,
+)
+from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy, violation_warning
+from cvmgraph._regions.clusters import Approximation, budget_of, require_approximation
+from cvmgraph._regions.parts import Part
+from cvmgraph._support.caution import caution
+from cvmgraph._support.checks import thread_count
+from cvmgraph._support.errors import TooLargeError
+from cvmgraph._support.progress import progress_bar
+from cvmgraph._support.threads import copy_rows
+from cvmgraph._trajectories.pairs import Kind
+from cvmgraph._trajectories.record import Record
+from cvmgraph._trajectories.recorder import Recorder
+from cvmgraph._trajectories.trajectory import Trajectory
+
+Wanted = frozenset[Part] | None  # beside the marginals; None is every region
+
+# How long "auto" takes a run to be before it knows.
+_USUAL_STEPS = 40
+
+
+class Solver:
+    """What stands behind `Engine`, `evolve`, stationary states and sweeps."""
+
+    def __init__(
+        self,
+        model: Model,
+        approximation: Approximation,
+        backend: str | Backend,
+        threads: int | None,
+    ) -> None:
+        require_model(model)
+        check_backend(backend)
+        self.model, self.declared = model, require_approximation(approximation)
+        self.backend, self.asked_threads, self._threads = backend, threads, thread_count(threads)
+        self.approximation, self.fallbacks = spend_budget(approximation, model)
+        if self.fallbacks:
+            caution(fallback_warning(approximation, self.fallbacks))
+        try:
+            self._planner = planner_for(self.approximation, model)
+        except TooLargeError as error:
+            raise refusal_with_remedy(error, approximation, model) from None
+        self._lock = threading.Lock()
+        # The first two depend on structure alone. True in a key stands for compiled code.
+        self._plans: dict[Wanted, Plan] = {}
+        self._prepared: dict[tuple[Wanted, bool], Prepared] = {}
+        self._costs: dict[Wanted, Cost] = {}
+        self._machines: dict[tuple[Wanted, bool], Machine] = {}
+
+    def with_model(self, model: Model) -> "Solver":
+        """It shares the plans if only numbers differ."""
+        require_model(model)
+        old = self.model
+        alike = (len(old.states), old.reads_own_state) == (len(model.states), model.reads_own_state)
+        if not alike or budget_of(self.declared) or not old._network.equals(model._network):
+            return Solver(model, self.declared, self.backend, self.asked_threads)
+        twin = copy.copy(self)
+        twin.model, twin._costs, twin._machines = model, {}, {}
+        return twin
+
+    def pairs(self) -> set[Kind]:
+        """The kinds of pair that a region holds."""
+        lags = range(self._planner.longest_lag + 1)
+        kinds = [(True, lag) for lag in lags] + [(False, lag) for lag in lags if lag]
+        held = self._planner.held(map(pair_part, kinds))
+        return {kind for kind in kinds if pair_part(kind) in held}
+
+    def machine(self, wanted: Wanted = frozenset(), steps: int = 0) -> Machine:
+        cavity = self.approximation.messages
+        if cavity and wanted is not None:
+            wanted |= {NEIGHBOUR_PAIR}
+        with self._lock:
+            cost, backend = self._cost(wanted), self.backend
+            if backend == "auto":
+                backend = "numba" if repays_compiling(cost, max(steps, _USUAL_STEPS)) else "numpy"
+            key = wanted, backend == "numba"
+            if key not in self._prepared:
+                self._prepared[key] = Prepared.of(self._plans[wanted], backend, self._threads)
+            if key not in self._machines:
+                prepared = self._prepared[key]
+                self._machines[key] = Machine(prepared, self.model, cost, cavity, self._threads)
+            return self._machines[key]
+
+    def _cost(self, wanted: Wanted) -> Cost:
+        if wanted not in self._costs:
+            try:
+                if wanted not in self._plans:
+                    self._plans[wanted] = self._planner.plan(wanted)
+                cost = cost_of(self._plans[wanted], self.model, 1)
+                cost.require_room(self.model, self._threads)
+            except TooLargeError as error:
+                raise refusal_with_remedy(error, self.declared, self.model) from None
+            self._costs[wanted] = cost
+        return self._costs[wanted]
+
+    def evolve(
+        self,
+        *,
+        steps: int,
+        initial: Any,
+        correlations: bool = False,
+        record: Record | None = None,
+        progress: bool = False,
+    ) -> Trajectory:
+        marginals = self.model.initial_marginals(initial)
+        available = self.pairs() if correlations is not False or record is not None else set()
+        recorder = Recorder(
+            self.model, steps=steps, correlations=correlations, record=record, available=available
+        )
+        kinds, last, direct = recorder.pairs, recorder.steps, recorder.direct
+        machine = self.machine(frozenset(map(pair_part, kinds)), last)
+        memory = machine.start(marginals)
+        depth = machine.plan.stores[MARGINALS].depth
+        ring = [machine.table(MARGINALS, memory, time) for time in range(depth)]
+        worst = Violation()
+        with progress_bar(last, self.declared.name, show=progress) as count:
+            for time in range(last + 1):
+                if time:
+                    machine.run(memory, time)
+                    if machine.measures_each_step or time == last:
+                        worst = machine.violation(memory, time, worst)
+                    count(1)
+                if direct is not None:
+                    copy_rows(direct[time], ring[time % depth], self._threads)
+                    continue
+                read = kinds and recorder.row(time) is not None
+                moments = machine.moments(kinds, memory, time) if read else {}
+                recorder.add(time, ring[time % depth], moments)
+        if warning := violation_warning(worst, self.model):
+            caution(warning)
+        return recorder.finish(method=self.declared.name, violation=worst.size)

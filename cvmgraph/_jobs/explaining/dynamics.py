@@ -1,0 +1,58 @@
+"""Explain an approximation of a dynamical model, from the rules and the plan that would run."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from cvmgraph._engine.planning.by_role import RolePlanner
+from cvmgraph._engine.planning.costs import Cost, cost_of
+from cvmgraph._engine.planning.planner import planner_for, spend_budget
+from cvmgraph._factors.forms import IntegerSum, Products, Table
+from cvmgraph._factors.markov import Model
+from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy
+from cvmgraph._jobs.explaining import by_role, literal
+from cvmgraph._jobs.explaining.explanation import Explanation, Section
+from cvmgraph._regions.clusters import Approximation
+from cvmgraph._support.errors import TooLargeError
+from cvmgraph._support.memory import format_bytes
+
+_FORMS = {
+    Table: "a full table",
+    IntegerSum: "a function of a sum",
+    Products: "a short sum of products",
+}
+
+
+def describe_dynamics(model: Model, approximation: Approximation) -> Explanation:
+    plain, fallbacks = spend_budget(approximation, model)
+    try:
+        planner = planner_for(plain, model)
+    except TooLargeError as error:
+        raise refusal_with_remedy(error, approximation, model) from None
+    if isinstance(planner, RolePlanner):
+        sections, drawn = list(by_role.role_sections(planner)), by_role.drawn_regions(planner)
+    else:
+        sections, drawn = list(literal.literal_sections(planner)), literal.drawn_regions(planner)
+    lines = [f"Note: {fallback_warning(approximation, fallbacks)}."] if fallbacks else []
+    memory = operations = None
+    try:
+        cost = cost_of(planner.plan(()), model, 1)
+        memory, operations = cost.memory(), cost.operations
+        lines += _cost(cost, model)
+        cost.require_room(model, 1)
+    except TooLargeError as error:
+        lines.append(f"It cannot run here: {refusal_with_remedy(error, approximation, model)}.")
+    title = f"{approximation.name} on {model!r}"
+    return Explanation(title, [*sections, Section("Cost", lines)], drawn, memory, operations)
+
+
+def _cost(cost: Cost, model: Model) -> Iterator[str]:
+    recorded = format_bytes(8 * len(model._network.nodes) * len(model.states))
+    yield f"Memory: {format_bytes(cost.memory())}, and {recorded} for each recorded time."
+    yield f"Operations: {cost.operations:,} in each step, over {len(cost.groups):,} groups."
+    degrees = defaultdict(list)
+    for each in cost.groups:
+        if each.offer:
+            degrees[_FORMS[each.offer.form]].append(model._network.degrees[each.group.nodes[0]])
+    for form, found in degrees.items():
+        span = f"{min(found)} to {max(found)}" if min(found) < max(found) else found[0]
+        yield f"The transition factor is {form} at degree {span}."

@@ -1,0 +1,201 @@
+"""The leading eigenvalue of the update at a fixed point, from steps of the engine alone.
+
+A perturbation starts as a mixture of the fixed point with the beliefs of a real run, so that its
+tables are normalized and agree with one another.
+"""
+
+import cmath
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cvmgraph._jobs.stationary.orbit import Orbit
+from cvmgraph._jobs.stationary.reference import is_frozen, random_start
+from cvmgraph._jobs.stationary.stability import Stability
+from cvmgraph._support.arrays import Booleans, Floats
+from cvmgraph._support.errors import InvalidValueError
+
+Map = Callable[[Floats], Floats]
+Eigenpair = tuple[complex, NDArray[np.complex128]]
+
+BASIS = 20  # vectors that Arnoldi's method keeps
+_MOST_RESTARTS = 300
+_MOST_ITERATIONS, _ROUGH_ACCURACY = 5000, 1e-5
+_DIFFERENCE = 1e-5  # the relative step of a central difference
+_FLOOR = 1e-6  # smaller entries are perturbed as if they had this size
+_NOISE = 1e-8  # what is left of a unit vector that the derivative annihilates
+_WARMING_STEPS, _MOST_LINEARIZATIONS = 6, 30
+_UNRESOLVED = (
+    "the leading eigenvalue was not resolved, since many others lie as far out, as on a network "
+    "of long directed chains; follow the growth of a small perturbation with evolve instead"
+)
+
+
+def leading_mode(
+    orbit: Orbit, beliefs: Floats, marginals: Floats, *, seed: int, accuracy: float
+) -> Stability:
+    """The faster of two kinds of perturbation: among the states that occur, and into the others."""
+    generator = np.random.default_rng(seed)
+    occurring = np.asarray(marginals.any(axis=0))
+    frozen = is_frozen(orbit, occurring)
+    orbit.start(random_start(orbit.model, generator, np.ones_like(occurring)))
+    orbit.step(_WARMING_STEPS)
+    disturbed = orbit.read()
+    found = [(0j, np.zeros_like(marginals))]
+    if not frozen:
+        found.append(_inside(orbit, beliefs, disturbed, accuracy))
+    if not marginals.all():
+        inert = _inert_beliefs(orbit, occurring, generator) if frozen else beliefs
+        found.append(_across(orbit, beliefs, inert, disturbed, marginals, accuracy))
+    eigenvalue, mode = max(found, key=lambda each: abs(each[0]))
+    if mode.any():
+        # The sign is that of the last state, where it changes most.
+        mode = mode * np.copysign(1, mode[np.abs(mode[:, -1]).argmax(), -1]) / np.abs(mode).max()
+    return Stability(eigenvalue=eigenvalue, mode=mode, marginals=marginals)
+
+
+def _stepper(orbit: Orbit, steps: int) -> Map:
+    def advance(beliefs: Floats) -> Floats:
+        orbit.write(beliefs)
+        orbit.step(steps)
+        return orbit.read()
+
+    return advance
+
+
+def _derivative(update: Map, point: Floats, scales: Floats) -> Map:
+    """The Jacobian of `update`, on vectors in units of `scales`. Those of scale 0 are held."""
+    inverse = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
+
+    def product(vector: Floats) -> Floats:
+        step = _DIFFERENCE / (np.abs(vector).max() or 1)
+        shift = step * vector * scales
+        return np.asarray((update(point + shift) - update(point - shift)) * (inverse / (2 * step)))
+
+    return product
+
+
+def _inside(
+    orbit: Orbit, beliefs: Floats, disturbed: Floats, accuracy: float
+) -> tuple[complex, Floats]:
+    """Perturb the probabilities that are not zero. There the update is smooth."""
+    scales = np.where(beliefs > 0, beliefs + _FLOOR, 0.0)
+    first = np.divide(disturbed - beliefs, scales, out=np.zeros_like(scales), where=scales > 0)
+    # Two steps at once merge the pairs λ and -λ of a bipartite graph, which Arnoldi cannot rank.
+    twice = _derivative(_stepper(orbit, 2), beliefs, scales)
+    square, vector = _eigenpair(twice, first, "LM", accuracy)
+    if not square:
+        return 0j, np.zeros_like(orbit.marginals)
+    once = _derivative(_stepper(orbit, 1), beliefs, scales)
+    eigenvalue = cmath.sqrt(square)
+    image = (once(vector.real) + 1j * once(vector.imag)) / eigenvalue
+    if np.linalg.norm(vector + image) < accuracy**0.5 * np.linalg.norm(vector):
+        eigenvalue, image = -eigenvalue, -image
+    mode = (vector + image).real
+    shift = _DIFFERENCE / np.abs(mode).max() * mode * scales
+    change = _next_marginals(orbit, beliefs + shift) - _next_marginals(orbit, beliefs - shift)
+    return complex(eigenvalue.real, abs(eigenvalue.imag)), change
+
+
+def _inert_beliefs(orbit: Orbit, occurring: Booleans, generator: np.random.Generator) -> Floats:
+    """Beliefs over all states that can join a frozen state and change nothing, such as immunity."""
+    inert = occurring.copy()
+    for state in np.flatnonzero(~occurring):
+        inert[state] = True
+        inert[state] = is_frozen(orbit, inert)
+    orbit.start(random_start(orbit.model, generator, inert))
+    orbit.step(_WARMING_STEPS)
+    return orbit.read()
+
+
+def _across(
+    orbit: Orbit,
+    beliefs: Floats,
+    inert: Floats,
+    disturbed: Floats,
+    marginals: Floats,
+    accuracy: float,
+) -> tuple[complex, Floats]:
+    """Perturb the probabilities that are zero, which can only grow.
+
+    Conditionals are 0/0 at the fixed point, so the update has no Jacobian there. It has a limit
+    on tiny positive perturbations, homogeneous of degree 1, whose Perron root is the growth.
+    Inert states get a trace that is far larger still, which keeps their eigenvalue 1 out of it.
+    """
+    # A fit stops at an absolute error, so it would lose perturbations as small as the others.
+    fitted = bool(orbit.machine.plan.misses)
+    trace, size = (1e-5, 1e-9) if fitted else (1e-20, 1e-60)
+    base = beliefs + trace * (inert - beliefs)
+    empty, step = base == 0, _stepper(orbit, 1)
+
+    def update(seeds: Floats) -> Floats:
+        return np.where(empty, step(base + size * seeds) / size, 0.0)
+
+    spread = np.where(empty, disturbed, 0.0)
+    for _ in range(_WARMING_STEPS):
+        spread = update(spread)
+        if not spread.any():
+            return 0j, np.zeros_like(marginals)
+        spread /= spread.max()
+    root, seeds = _iterated(update, spread) if fitted else _perron(update, spread, accuracy)
+    change = _next_marginals(orbit, base + size * seeds) - _next_marginals(orbit, base)
+    change[marginals > 0] = 0
+    return complex(root), change - marginals * change.sum(axis=1, keepdims=True)
+
+
+def _perron(update: Map, spread: Floats, accuracy: float) -> tuple[float, Floats]:
+    """Newton's method: a homogeneous map takes a point to where its Jacobian there takes it."""
+    point, root = spread, np.inf
+    for _ in range(_MOST_LINEARIZATIONS):
+        earlier = root
+        value, vector = _eigenpair(
+            _derivative(update, point, point), np.sign(point), "LR", accuracy
+        )
+        root, seeds = value.real, np.abs(vector) * point
+        seeds /= seeds.max()
+        if min(np.abs(update(seeds) - root * seeds).max(), abs(root - earlier)) < 10 * accuracy:
+            return root, seeds
+        point = update(seeds + accuracy * spread)
+    raise InvalidValueError(_UNRESOLVED)
+
+
+def _iterated(update: Map, seeds: Floats) -> tuple[float, Floats]:
+    """The power method, for a map that is too rough for differences."""
+    for _ in range(_MOST_ITERATIONS):
+        image = update(seeds)
+        root = float(image.sum() / seeds.sum())
+        if np.abs(image - root * seeds).max() < _ROUGH_ACCURACY:
+            return root, seeds
+        seeds = (seeds + image) / (seeds + image).max()
+    raise InvalidValueError(_UNRESOLVED)
+
+
+def _next_marginals(orbit: Orbit, beliefs: Floats) -> Floats:
+    orbit.write(beliefs)
+    orbit.step()
+    return orbit.marginals.copy()
+
+
+def _eigenpair(product: Map, first: Floats, which: str, accuracy: float) -> Eigenpair:
+    """The eigenvalue of largest modulus ("LM") or real part ("LR"), and its vector."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+    size = len(first)
+    if not size or np.abs(product(first)).max() <= _NOISE * np.abs(first).max():
+        return 0j, first.astype(complex)
+    if size <= 2 * BASIS:
+        values, vectors = np.linalg.eig(np.array([product(unit) for unit in np.eye(size)]).T)
+    else:
+        operator = LinearOperator((size, size), product, dtype=float)
+        try:
+            values, vectors = eigs(
+                operator, 1, which=which, v0=first, ncv=BASIS, tol=accuracy, maxiter=_MOST_RESTARTS
+            )
+        except ArpackError:
+            raise InvalidValueError(_UNRESOLVED) from None
+    best = int(np.argmax(np.abs(values) if which == "LM" else values.real))
+    value, vector = complex(values[best]), vectors[:, best].astype(complex)
+    if abs(value.imag) < 1e-6 * abs(value):
+        value = complex(value.real)
+    return value, vector / vector[np.abs(vector).argmax()]

@@ -1,0 +1,1 @@
+"""Ground truth by enumeration and by Monte Carlo, and comparisons with it."""

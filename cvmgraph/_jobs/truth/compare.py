@@ -1,0 +1,169 @@
+"""Several approximations against the truth, in one call."""
+
+import functools
+import time
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cvmgraph._factors.markov import Model, require_finite_model, require_model
+from cvmgraph._jobs.evolving.engine import evolve
+from cvmgraph._jobs.truth.comparison import Comparison
+from cvmgraph._jobs.truth.enumeration import plan
+from cvmgraph._jobs.truth.exact import exact
+from cvmgraph._jobs.truth.simulate import simulate
+from cvmgraph._regions.clusters import Approximation
+from cvmgraph._support.checks import whole_number
+from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
+from cvmgraph._trajectories.record import Record
+from cvmgraph._trajectories.trajectory import Trajectory
+
+_QUICK = 1.0  # seconds; anything shorter is timed again, with warm caches
+
+
+def compare(
+    model: Model,
+    approximations: Iterable[Approximation] | Mapping[str, Approximation],
+    *,
+    steps: int,
+    initial: Any,
+    runs: int | None = None,
+    seed: int | None = None,
+    reference: Trajectory | None = None,
+    state: Hashable = None,
+    correlations: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Measure the error and the time of approximations. By default the truth is `exact`.
+
+    Args:
+        model: Any model.
+        approximations: A list of approximations, or a mapping from names of your own to them.
+        steps: The number of steps after time 0.
+        initial: The start, as for `evolve`.
+        runs: Take as the truth this many runs of `simulate`.
+        seed: The seed of those runs; 0 by default.
+        reference: Take as the truth a result that you have, at the nodes and times that it holds.
+        state: Compare the probability of this state rather than the magnetization.
+        correlations: Record correlations in every run, which counts towards its time.
+        threads: The most threads for each run; by default one for each core.
+        progress: Show progress bars on long work at a terminal.
+    """
+    require_model(model)
+    named, steps = _named(approximations), whole_number("steps", steps)
+    if state is not None and state not in model.states:
+        raise UnknownLabelError(f"there is no state {state!r}; use one of {model.states!r}")
+    if seed is not None and runs is None:
+        raise InvalidValueError("seed is only for Monte Carlo; give runs as well, or drop seed")
+    if reference is not None and runs is not None:
+        raise InvalidValueError("both reference and runs name the truth; give one of them")
+    shared: dict[str, Any] = {
+        "steps": steps,
+        "initial": initial,
+        "correlations": correlations,
+        "progress": progress,
+    }
+    record = None
+    if reference is not None:
+        record = _matching_record(model, reference, steps)
+    elif runs is None:
+        require_finite_model(model, "compare without a reference")
+        plan(model, remedy="give runs=... to compare with Monte Carlo")
+        truth: Callable[..., Trajectory] = functools.partial(exact, model, **shared)
+    else:
+        require_finite_model(model, "compare without a reference")
+        runs, seed = (
+            whole_number("runs", runs, least=2),
+            whole_number("seed", 0 if seed is None else seed),
+        )
+        truth = functools.partial(simulate, model, runs=runs, seed=seed, threads=threads, **shared)
+
+    # The approximations go first: they are quick, and one of them may be refused.
+    trajectories, seconds, reference_seconds = {}, {}, None
+    for name, approximation in named.items():
+        trajectories[name], seconds[name] = _timed(
+            functools.partial(
+                evolve, model, approximation, record=record, threads=threads, **shared
+            )
+        )
+    if reference is None:
+        if runs is not None:
+            truth(runs=2, steps=min(steps, 2))  # loads the kernels, so that a long run is made once
+        reference, reference_seconds = _timed(truth)
+    noise = None
+    if reference.runs is not None:
+        noise = reference.standard_errors.delta_m(state=state)[reference.times <= steps]
+    return Comparison(
+        reference=reference,
+        trajectories=trajectories,
+        errors={name: run.delta_m(reference, state=state) for name, run in trajectories.items()},
+        noise=noise,
+        seconds=seconds,
+        reference_seconds=reference_seconds,
+        state=state,
+    )
+
+
+def _named(approximations: object) -> dict[str, Approximation]:
+    remedy = "give a list such as [star(), diamond()], or a mapping from names to approximations"
+    if isinstance(approximations, Approximation):
+        approximations = [approximations]
+    if isinstance(approximations, str) or not isinstance(approximations, Iterable):
+        raise InvalidTypeError(f"approximations is {approximations!r}; {remedy}")
+    is_mapping = isinstance(approximations, Mapping)
+    named: dict[str, Approximation] = {}
+    for entry in approximations:
+        approximation = approximations[entry] if isinstance(approximations, Mapping) else entry
+        if not isinstance(approximation, Approximation):
+            raise InvalidTypeError(f"{approximation!r} is not an Approximation; {remedy}")
+        name = str(entry if is_mapping else approximation.name)
+        if name in named:
+            raise InvalidValueError(
+                f"two approximations are named {name!r}; give a mapping from distinct names"
+            )
+        named[name] = approximation
+    if not named:
+        raise InvalidValueError(f"there is no approximation to compare; {remedy}")
+    return named
+
+
+def _matching_record(model: Model, reference: Trajectory, steps: int) -> Record:
+    """What to record so that `reference` holds all of it."""
+    if not isinstance(reference, Trajectory):
+        raise InvalidTypeError(
+            f"reference is {reference!r}; give a Trajectory, or runs=... for Monte Carlo, "
+            "or neither for exact"
+        )
+    size = len(model._network.nodes)
+    if reference._size != size or set(reference.states) != set(model.states):
+        raise InvalidValueError(
+            f"the reference {reference!r} is not of this model, with {size:,} nodes and states "
+            f"{model.states!r}; compute it anew"
+        )
+    if steps not in reference.times or not reference.nodes:
+        raise InvalidValueError(
+            f"the reference {reference!r} holds no nodes at time {steps}; "
+            "let steps be a time that it holds, or compute it anew"
+        )
+    times = reference.times[reference.times <= steps]
+    return Record(
+        nodes=None if reference.nodes == list(model._network.nodes) else reference.nodes,
+        times=None if np.array_equal(times, range(steps + 1)) else times.tolist(),
+    )
+
+
+def _timed(run: Callable[[], Trajectory]) -> tuple[Trajectory, float]:
+    """Time a call, and call it again if it was quick or if it had to compile or load kernels."""
+    from numba.core import event
+
+    with event.install_recorder("numba:compiler_lock") as compilations:
+        begin = time.perf_counter()
+        result = run()
+        seconds = time.perf_counter() - begin
+    if seconds < _QUICK or compilations.buffer:
+        begin = time.perf_counter()
+        result = run()
+        seconds = min(seconds, time.perf_counter() - begin)
+    return result, seconds

@@ -1,0 +1,151 @@
+"""All runs of a simulation, advanced together one step at a time."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cvmgraph._jobs.truth.sampling.draws import STRIDE
+from cvmgraph._jobs.truth.sampling.lanes import LANES, WORDS
+from cvmgraph._jobs.truth.sampling.rules import Rule
+from cvmgraph._jobs.truth.sampling.tallies import count_pairs, count_states, sum_pairs
+from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.threads import share_out
+
+_CALL = 1 << 18  # passes over a batch in one call of a kernel: a few milliseconds
+_WORTH_A_THREAD = 1 << 15
+
+Ends = tuple[Integers, Integers]
+Wanted = Mapping[Any, tuple[Ends, int]]  # pairs of nodes with their lag, under any key
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """A sum over pairs of nodes of weight * scales[one state - 1, the other - 1], at two lags."""
+
+    ends: Ends
+    lags: tuple[int, int]
+    weights: Floats
+    scales: Floats
+
+
+@attrs.frozen(eq=False)
+class Tally:
+    """What was counted at one time. State 0 is left out everywhere."""
+
+    counts: Integers  # (node, state - 1), over runs
+    pairs: Mapping[Any, Integers]  # (pair, state now - 1, state then - 1), over runs
+    populations: Integers  # (state - 1, run), over nodes
+    sums: Floats  # (run,), of the terms
+
+
+def ensemble_bytes(size: int, count: int, runs: int, depth: int) -> int:
+    """The memory for runs that remember `depth` earlier times."""
+    lanes = -(-runs // LANES) * LANES
+    return lanes * ((depth + 1) * size * (count - 1) // 8 + 24 * count + 24)
+
+
+class Ensemble:
+    """The runs. Threads share out whole batches, and sums over runs are integers, so that the
+    result is the same for any number of threads."""
+
+    def __init__(
+        self, size: int, count: int, *, runs: int, seed: int, depth: int, threads: int
+    ) -> None:
+        self._runs, self._batches = runs, -(-runs // LANES)
+        self._shape = (self._batches, size, count - 1, WORDS)
+        self._history = deque(np.zeros(self._shape, np.uint64) for _ in range(depth + 1))
+        self._origin = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+        # Runs that only fill the last batch are held in state 0, which no tally counts.
+        in_use = np.arange(LANES) < runs - (self._batches - 1) * LANES
+        self._in_use = np.packbits(in_use, bitorder="little").view("<u8")
+        worth = 8 * size * self._batches // _WORTH_A_THREAD
+        self._threads = max(1, min(threads, self._batches, worth))
+        self._stop = threading.Event()
+
+    def advance(self, rules: Sequence[Rule], pairs: Wanted, terms: Sequence[Term]) -> Tally:
+        """Draw the next time, and count its states, the `pairs` at their lags, and the `terms`."""
+        self._history.rotate()
+        batches, size, planes, _ = self._shape
+        populations = np.zeros((batches, planes, LANES), np.int32)
+        sums = np.zeros(batches * LANES if terms else 0)
+        cost = 1 + size + sum(rule.cost * len(rule.nodes) for rule in rules)
+
+        def work(share: int) -> tuple[Integers, dict[Any, Integers]]:
+            counts = np.zeros((size, planes), np.int64)
+            joint = {
+                key: np.zeros((len(ends[0]), planes, planes), np.int64)
+                for key, (ends, _) in pairs.items()
+            }
+            first, last = (batches * k // self._threads for k in (share, share + 1))
+            for begin, end in self._pieces(last - first, cost):
+                some = first + begin, first + end
+                self._draw(rules, some)
+                for nodes in self._pieces(size, planes):
+                    count_states(self._history[0], nodes, some, counts, populations)
+                for key, (ends, lag) in pairs.items():
+                    self._count_pairs(ends, lag, some, joint[key])
+                for term in terms:
+                    self._sum_pairs(term, some, sums)
+            return counts, joint
+
+        (counts, joint), *others = self._shared_out(work)
+        for more, more_joint in others:
+            counts += more
+            for key in joint:
+                joint[key] += more_joint[key]
+        self._origin += size * batches * STRIDE
+        by_run = populations.swapaxes(0, 1).reshape(planes, batches * LANES)
+        return Tally(counts, joint, by_run[:, : self._runs], sums[: self._runs])
+
+    def _count_pairs(self, ends: Ends, lag: int, batches: tuple[int, int], joint: Integers) -> None:
+        now, then = self._history[0], self._history[lag]
+        for low, high in self._pieces(len(joint), self._shape[2] ** 2):
+            count_pairs(now, then, (ends[0][low:high], ends[1][low:high]), batches, joint[low:high])
+
+    def _sum_pairs(self, term: Term, batches: tuple[int, int], sums: Floats) -> None:
+        later, earlier = (self._history[lag] for lag in term.lags)
+        for low, high in self._pieces(len(term.weights), term.scales.size):
+            ends = term.ends[0][low:high], term.ends[1][low:high]
+            sum_pairs(later, earlier, ends, batches, term.weights[low:high], term.scales, sums)
+
+    def _draw(self, rules: Sequence[Rule], batches: tuple[int, int]) -> None:
+        new, old = self._history[0], self._history[1]
+        origin = (self._origin + 2**63) % 2**64 - 2**63
+        for rule in rules:
+            for low, high in self._pieces(len(rule.nodes), rule.cost):
+                rule.draw(old, new, rule.links, rule.nodes[low:high], batches, origin, rule.arrays)
+        if batches[1] == self._batches and self._runs % LANES:
+            new[-1] &= self._in_use
+
+    def _pieces(self, length: int, cost: int) -> Iterator[tuple[int, int]]:
+        """Ranges short enough for Ctrl-C to be heard between them."""
+        stride = max(1, _CALL // max(cost, 1))
+        for low in range(0, length, stride):
+            if self._stop.is_set():
+                return
+            yield low, min(low + stride, length)
+
+    def _shared_out(self, work: Callable[[int], Any]) -> list[Any]:
+        results: list[Any] = [None] * self._threads
+
+        def do(share: int) -> None:
+            with self._stopping():
+                results[share] = work(share)
+
+        with self._stopping():
+            share_out(do, range(self._threads), self._threads)
+        return results
+
+    @contextmanager
+    def _stopping(self) -> Iterator[None]:
+        """After an error or Ctrl-C in this block, the other threads end within one call."""
+        try:
+            yield
+        except BaseException:
+            self._stop.set()
+            raise

@@ -1,0 +1,80 @@
+"""Monte Carlo: the ground truth for a system of any size."""
+
+from typing import Any
+
+from cvmgraph._factors.markov import Model, require_finite_model
+from cvmgraph._support.checks import thread_count, whole_number
+from cvmgraph._support.memory import require_memory
+from cvmgraph._support.progress import progress_bar
+from cvmgraph._trajectories.pairs import GROUND_TRUTH_KINDS
+from cvmgraph._trajectories.record import Record
+from cvmgraph._trajectories.recorder import Recorder
+from cvmgraph._trajectories.trajectory import Trajectory
+
+
+def simulate(
+    model: Model,
+    *,
+    steps: int,
+    initial: Any,
+    runs: int,
+    seed: int,
+    correlations: bool = False,
+    record: Record | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Trajectory:
+    """Average independent runs of the dynamics. The result has `standard_errors`.
+
+    Args:
+        model: Any model on a finite network.
+        steps: The number of steps after time 0.
+        initial: The start, as for `evolve`. Each run draws its own.
+        runs: The number of runs.
+        seed: A whole number. With the model, the start and `runs` it fixes the result, whatever
+            the threads and whatever is recorded.
+        correlations: Also record the energy, and correlations between neighbours at lags 0 and 1
+            and of a node with itself at lags 1 and 2.
+        record: What to keep, if not everything.
+        threads: The most threads to use; by default one for each core.
+        progress: Show a progress bar on long work at a terminal.
+    """
+    require_finite_model(model, "simulate")
+    runs, seed = whole_number("runs", runs, least=1), whole_number("seed", seed)
+    threads = thread_count(threads)
+    recorder = Recorder(
+        model,
+        steps=steps,
+        correlations=correlations,
+        record=record,
+        available=GROUND_TRUTH_KINDS,
+        copies=2,
+    )
+    marginals = model.initial_marginals(initial)
+
+    # These load Numba.
+    from cvmgraph._jobs.truth.estimates import Estimator
+    from cvmgraph._jobs.truth.sampling.ensemble import Ensemble, ensemble_bytes
+    from cvmgraph._jobs.truth.sampling.rules import degree_groups, start_rules, step_rules
+
+    size, count = marginals.shape
+    depth = max([1, *(lag for _, lag in recorder.pairs)])
+    pairs = sum(len(model._network.neighbours) if kind[0] else size for kind in recorder.pairs)
+    require_memory(
+        ensemble_bytes(size, count, runs, depth) + 8 * (threads + 1) * pairs * (count - 1) ** 2,
+        f"simulating {runs:,} runs of {size:,} nodes",
+        "take fewer runs, and average the results of several seeds",
+    )
+    groups = degree_groups(model._network)
+    rules = step_rules(model, groups, 1) if recorder.steps else []
+    estimator = Estimator(model, recorder, runs=runs, seed=seed)
+    ensemble = Ensemble(size, count, runs=runs, seed=seed, depth=depth, threads=threads)
+    with progress_bar(recorder.steps, "simulate", show=progress) as done:
+        estimator.add(0, ensemble.advance(start_rules(marginals), estimator.pairs(0), []))
+        for time in range(1, recorder.steps + 1):
+            if time > 1 and model.varies_in_time:
+                rules = step_rules(model, groups, time)
+            tally = ensemble.advance(rules, estimator.pairs(time), estimator.terms(time))
+            estimator.add(time, tally)
+            done(1)
+    return recorder.finish(method="monte-carlo", violation=0.0, noise=estimator.noise)

@@ -1,1 +1,0 @@
-"""Results under the labels of the user."""

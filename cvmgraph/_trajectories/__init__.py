@@ -1,0 +1,1 @@
+"""Runs under the user's labels, and their saved format."""
