@@ -77,6 +77,8 @@ def _run(group: Group, factor: Form | None, members: slice, memory: Floats, time
                 _shaped(registers[out], extents, out_axes)[:] = _ratio(table, total).transpose(
                     order
                 )
+            case ops.Divide(out, numerator, denominator):
+                registers[out][:] = _ratio(registers[numerator], registers[denominator])
             case ops.Join(out, sources, start):
                 joined = np.concatenate([registers[source] for source in sources])
                 registers[out][:] = joined[start : start + program.sizes[out]]
@@ -89,7 +91,8 @@ def _run(group: Group, factor: Form | None, members: slice, memory: Floats, time
                 total, partial = leave_one_out(factor, messages)
                 registers[total_out][:] = total.reshape(-1, count)
                 registers[partial_out][:] = partial.reshape(-1, count)
-            case ops.Fit(out, targets):
+            case ops.Fit(out, targets, start=first):
+                registers[out][:] = 1 / program.sizes[out] if first is None else registers[first]
                 _fit(registers[out], [registers[target] for target in targets], operation)
             case ops.Distance(out, first, second):
                 registers[out][:] = np.abs(registers[first] - registers[second]).max(axis=0)
@@ -123,14 +126,13 @@ def _contract(operands: Sequence[Floats], operation: ops.Contract) -> Floats:
 def _fit(out: Floats, targets: Sequence[Floats], operation: ops.Fit) -> None:
     extents = operation.extents
     table = out.reshape(*extents, -1)
-    table[:] = 1 / len(out)
     goals = []
     for target, axes in zip(targets, operation.target_axes, strict=True):
         others = tuple(axis for axis in range(len(extents)) if axis not in axes)
         goals.append((np.expand_dims(_shaped(target, extents, axes), others), others))
-    for _ in range(ops.MOST_SWEEPS):
+    for _ in range(operation.sweeps or ops.MOST_SWEEPS):
         before = table.copy()
         for goal, others in goals:
             table *= _ratio(goal, table.sum(others, keepdims=True))
-        if np.abs(table - before).max() <= ops.SETTLED:
+        if operation.sweeps is None and np.abs(table - before).max() <= ops.SETTLED:
             break

@@ -105,14 +105,21 @@ def distance(first: Pointer, second: Pointer, size: int) -> Any:
 
 
 @device
+def divide(out: Pointer, numerator: Pointer, denominator: Pointer, size: int) -> None:
+    for entry in range(size):
+        out[entry] = numerator[entry] * reciprocal(denominator[entry], NEGLIGIBLE)
+
+
+@device
 def fit(arguments: Pointer, scratch: Pointer) -> None:
     table, size, before = at(scratch, arguments[0]), arguments[1], at(scratch, arguments[2])
+    start, sweeps = arguments[4], arguments[5]
     for entry in range(size):
-        table[entry] = spread(1 / size)
-    for _ in range(MOST_SWEEPS):
+        table[entry] = spread(1 / size) if start < 0 else scratch[start + entry]
+    for _ in range(sweeps if sweeps else MOST_SWEEPS):
         for entry in range(size):
             before[entry] = table[entry]
-        nest = at(arguments, 5)
+        nest = at(arguments, 7)
         for _ in range(arguments[3]):
             sums = at(nest, NEST + 3 * nest[0])
             for point in range(nest[0]):
@@ -121,5 +128,5 @@ def fit(arguments: Pointer, scratch: Pointer) -> None:
                     goal = at(scratch, nest[NEST + 3 * point + 1] + step * nest[3])
                     _rescale(nest, sums, part, part, 0, goal)
             nest = at(nest, nest[-1] + 1)
-        if largest_lane(distance(table, before, size)) <= SETTLED:
+        if not sweeps and largest_lane(distance(table, before, size)) <= SETTLED:
             break

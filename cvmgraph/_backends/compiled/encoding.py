@@ -17,6 +17,7 @@ from cvmgraph._support.arrays import Integers
 Instruction = Sequence[int | Sequence[int] | Integers]
 
 END, READ, WRITE, CONTRACT, NORMALIZE, TRANSITION, LEAVE_ONE_OUT, FIT, DISTANCE, FUSED = range(10)
+DIVIDE = 10
 
 # The first vector of the scratch holds ones, to stand for a missing operand.
 _ONES, RESERVED = 0, 1
@@ -86,7 +87,7 @@ def _instructions(
         case ops.LeaveOneOut(total, partial, messages, degree, contexts, states, with_partial):
             places = at[total], at[partial], at[messages], free
             return [[LEAVE_ONE_OUT, *places, degree, contexts, states, with_partial]]
-        case ops.Fit(out, targets, extents, target_axes):
+        case ops.Fit(out, targets, extents, target_axes, first, sweeps):
             whole = tuple(range(len(extents)))
             nests = [
                 _flat(nest)
@@ -94,7 +95,10 @@ def _instructions(
                 for tables in [[(at[out], whole), (at[target], axes), (_ONES, ())]]
                 for nest in [_nest(extents, tables, axes, [a for a in whole if a not in axes])]
             ]
-            return [[FIT, at[out], sizes[out], free, len(targets), *([len(n), *n] for n in nests)]]
+            head = [at[out], sizes[out], free, len(targets), -1 if first is None else at[first]]
+            return [[FIT, *head, sweeps or 0, *([len(n), *n] for n in nests)]]
+        case ops.Divide(out, numerator, denominator):
+            return [[DIVIDE, at[out], at[numerator], at[denominator], sizes[out]]]
         case ops.Distance(out, first, second):
             return [[DISTANCE, at[out], at[first], at[second], sizes[first]]]
 

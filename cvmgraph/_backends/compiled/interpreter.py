@@ -8,7 +8,7 @@ import numba
 
 from cvmgraph._backends.compiled import encoding as code
 from cvmgraph._backends.compiled import packing as word
-from cvmgraph._backends.compiled.algebra import contract, distance, fit, normalize
+from cvmgraph._backends.compiled.algebra import contract, distance, divide, fit, normalize
 from cvmgraph._backends.compiled.hub_contraction import contract_products, contract_sum
 from cvmgraph._backends.compiled.lanes import (
     Pointer,
@@ -90,6 +90,9 @@ def _run(task: Pointer, memory: int, space: Pointer, time: int) -> None:
                 _transition(at(scratch, arguments[0]), arguments[1], factor, block)
             elif operation == code.FIT:
                 fit(arguments, scratch)
+            elif operation == code.DIVIDE:
+                first, second = at(scratch, arguments[1]), at(scratch, arguments[2])
+                divide(at(scratch, arguments[0]), first, second, arguments[3])
             else:
                 first, second = at(scratch, arguments[1]), at(scratch, arguments[2])
                 scratch[arguments[0]] = distance(first, second, arguments[3])

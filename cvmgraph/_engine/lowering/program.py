@@ -60,6 +60,15 @@ NEGLIGIBLE = 1e-300
 
 
 @attrs.frozen
+class Divide:
+    """Entry by entry, of two tables with one layout. Below a `NEGLIGIBLE` denominator, give 0."""
+
+    out: int
+    numerator: int
+    denominator: int
+
+
+@attrs.frozen
 class Join:
     """Put tables end to end, and keep as many numbers from `start` on as the result holds."""
 
@@ -96,16 +105,19 @@ class LeaveOneOut:
 
 @attrs.frozen
 class Fit:
-    """The table of largest entropy with the given marginals, by iterative proportional fitting.
+    """The table nearest to `start` with the given marginals, by iterative proportional fitting.
 
-    From the uniform table, it scales to each target in turn. It stops when a sweep moves no entry
-    by more than `SETTLED`, or after `MOST_SWEEPS`.
+    A sweep scales the table to each target in turn. It does exactly `sweeps` of them. If that is
+    None, it stops when a sweep moves no entry by more than `SETTLED`, or after `MOST_SWEEPS`.
+    With no `start` it begins with the uniform table, and seeks that of largest entropy.
     """
 
     out: int
     targets: tuple[int, ...]
     extents: tuple[int, ...]
     target_axes: tuple[Axes, ...]
+    start: int | None = None
+    sweeps: int | None = None
 
 
 SETTLED = 1e-15
@@ -121,7 +133,9 @@ class Distance:
     second: int
 
 
-Operation = Read | Write | Contract | Normalize | Join | Transition | LeaveOneOut | Fit | Distance
+Operation = (
+    Read | Write | Contract | Normalize | Divide | Join | Transition | LeaveOneOut | Fit | Distance
+)
 
 
 @attrs.frozen(eq=False)
@@ -155,12 +169,17 @@ def registers(operation: Operation) -> tuple[int, ...]:
     match operation:
         case Read(out=out) | Transition(out=out) | Write(source=out):
             return (out,)
-        case Contract(out, others) | Join(out, others) | Fit(out, others):
+        case Contract(out, others) | Join(out, others) | Fit(out, others, start=None):
             return (out, *others)
+        case Fit(out, others, start=int(start)):
+            return (out, *others, start)
+        case Divide(out, numerator, denominator):
+            return out, numerator, denominator
         case Normalize(out, source):
             return out, source
         case LeaveOneOut(first, second, third) | Distance(first, second, third):
             return first, second, third
+    raise AssertionError(operation)
 
 
 # How many sweeps a fit is taken to need, when costs are estimated.
@@ -171,7 +190,9 @@ def _work(operation: Operation, sizes: tuple[int, ...]) -> int:
     if isinstance(operation, Contract):
         return math.prod(operation.extents)
     if isinstance(operation, Fit):
-        return 2 * _USUAL_SWEEPS * len(operation.targets) * sizes[operation.out]
+        return (
+            2 * (operation.sweeps or _USUAL_SWEEPS) * len(operation.targets) * sizes[operation.out]
+        )
     return sizes[registers(operation)[0]]
 
 

@@ -96,11 +96,22 @@ class ProgramWriter:
         self.add(ops.Join(out.register, tuple(source.register for source in sources), start))
         return out
 
-    def fit(self, targets: Sequence[Tensor]) -> Tensor:
-        out = self.new(in_order(axis for target in targets for axis in target.axes))
+    def divide(self, numerator: Tensor, denominator: Tensor) -> Tensor:
+        assert numerator.axes == denominator.axes
+        out = self.new(numerator.axes)
+        self.add(ops.Divide(out.register, numerator.register, denominator.register))
+        return out
+
+    def fit(
+        self, targets: Sequence[Tensor], start: Tensor | None = None, sweeps: int | None = None
+    ) -> Tensor:
+        """All tables must have their axes in the usual order."""
+        held = (axis for target in targets for axis in target.axes)
+        out = self.new(start.axes if start else in_order(held))
         extents, (_, *axes) = self._merged(out.axes, *(target.axes for target in targets))
         registers = tuple(target.register for target in targets)
-        self.add(ops.Fit(out.register, registers, extents, tuple(axes)))
+        first = start.register if start else None
+        self.add(ops.Fit(out.register, registers, extents, tuple(axes), first, sweeps))
         return out
 
     def distance(self, first: Tensor, second: Tensor) -> Tensor:
