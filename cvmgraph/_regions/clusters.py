@@ -1,10 +1,11 @@
-"""What a user declares: clusters, where messages come from, and approximations."""
+"""What a user declares: clusters and approximations."""
 
 from collections.abc import Collection, Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from cvmgraph._regions.cavity import Cavity
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
@@ -109,34 +110,6 @@ class Cluster:
 
 
 AnyCluster = NodeCluster | EdgeCluster | Cluster
-
-
-def _probabilities(values: Iterable[float] | None) -> tuple[float, ...] | None:
-    if values is None:
-        return None
-    try:
-        numbers = tuple(float(value) for value in values)
-    except (TypeError, ValueError):
-        numbers = ()
-    if not (all(number > 0 for number in numbers) and abs(sum(numbers) - 1) < 1e-9):
-        raise InvalidValueError(
-            f"absent is {values!r}; give one probability above 0 for each state, with sum 1"
-        )
-    return numbers
-
-
-@attrs.frozen
-class Cavity:
-    """Messages from cavity copies: what j hands to i comes from a copy of j's clusters without i.
-
-    Args:
-        absent: The probabilities over which the state of i is averaged in that copy. By default
-            all states are equally likely.
-    """
-
-    absent: tuple[float, ...] | None = attrs.field(
-        default=None, converter=_probabilities, kw_only=True
-    )
 
 
 def _clusters(clusters: Iterable[Any]) -> tuple[AnyCluster, ...]:

@@ -11,7 +11,7 @@ from cvmgraph._backends.numpy_backend import NumpyBackend
 from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan
 from cvmgraph._factors.markov import Model
-from cvmgraph._regions.clusters import Cavity
+from cvmgraph._regions.cavity import Cavity
 from cvmgraph._regions.parts import Part, Scope
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
