@@ -1,7 +1,7 @@
 """Cluster variational approximations for stochastic dynamics on networks."""
 
 from cvmgraph import ensembles
-from cvmgraph._approximations import depth, diamond, dmp, loop_clusters, pair, star
+from cvmgraph._approximations import depth, diamond, dmp, history, loop_clusters, pair, star
 from cvmgraph._backends.interface import Backend
 from cvmgraph._backends.numpy_backend import NumpyBackend
 from cvmgraph._factors.graph import FactorGraph
@@ -90,6 +90,7 @@ __all__ = [
     "evolve",
     "exact",
     "explain",
+    "history",
     "infer",
     "infinite_biregular",
     "infinite_regular",

@@ -89,6 +89,19 @@ def depth(n: int, *, memory: float | None = None) -> Approximation:
     return deep.within(memory, otherwise=depth(n - 1, memory=memory) if n > 2 else diamond())
 
 
+def history(n: int) -> Approximation:
+    """A node over `n` steps with its neighbours one step back, and each edge over `n` steps.
+
+    These are the clusters that `posterior` solves at any size, and a longer history brings it
+    closer to the truth. With nothing observed, 1 gives the numbers of `pair()` for a rule that
+    reads the own state, and 2 those of the diamond for spins.
+    """
+    lags = range(whole_number("n", n, least=1) + 1)
+    return Approximation(
+        NodeCluster(centre=lags, neighbours=(1,)), EdgeCluster(lags), name=f"history({n})"
+    )
+
+
 def loop_clusters(graph: Any, *, length: int = 3, lags: tuple[int, ...] = (0, 1)) -> list[Cluster]:
     """An explicit cluster for each short loop of a networkx graph, to add to an approximation.
 
