@@ -19,13 +19,38 @@ _SAME, _PROBING_STEPS = 1e-12, 2
 _VANISHING, _LOSS, _WATCHED_STEPS = 1e-8, 1e-4, 10
 
 
-def disordered_start(model: Model) -> Floats:
-    """Every node in the model's default state if it has one, and otherwise in all states alike."""
+class WrongStartError(InvalidValueError):
+    """The fixed point that a start leads to is not reached, or does not change its stability."""
+
+
+def default_start(model: Model) -> Floats | None:
+    """Every node in the model's default state, if it has one: an epidemic free of disease."""
     try:
         return model.initial_marginals({})
     except Error:
-        count = len(model.states)
-        return np.full((len(model._network.nodes), count), 1 / count)
+        return None
+
+
+def disordered_start(model: Model) -> Floats:
+    count = len(model.states)
+    return np.full((len(model._network.nodes), count), 1 / count)
+
+
+def uniform_start(model: Model, state: int) -> Floats:
+    """Every node in the state at this position."""
+    return np.tile(np.eye(len(model.states))[state], (len(model._network.nodes), 1))
+
+
+def absorbing_states(orbit: Orbit) -> list[int]:
+    """The positions of the states that no node leaves once all are in it."""
+    alone = np.eye(len(orbit.model.states), dtype=bool)
+    return [state for state, only in enumerate(alone) if is_frozen(orbit, only)]
+
+
+def singled_out(orbit: Orbit, states: list[int]) -> list[int]:
+    """Those of the states that no symmetry of the update exchanges with another."""
+    orders = _symmetries(orbit, disordered_start(orbit.model)) if states else []
+    return [state for state in states if all(order[state] == state for order in orders)]
 
 
 def random_start(model: Model, generator: np.random.Generator, states: Booleans) -> Floats:
@@ -65,7 +90,7 @@ def fixed_point(orbit: Orbit, start: Floats, max_steps: int) -> tuple[Floats, Fl
             for _ in range(_WATCHED_STEPS):
                 step()
             return _limit(before[0], orbit.read()), _limit(before[1], orbit.marginals)
-    raise InvalidValueError(
+    raise WrongStartError(
         f"no fixed point was reached from this start in {max_steps:,} steps for {orbit.model!r}; "
         "raise max_steps, or give as `initial` a start closer to the state in question"
     )

@@ -52,7 +52,8 @@ def leading_mode(
     if mode.any():
         # The sign is that of the last state, where it changes most.
         mode = mode * np.copysign(1, mode[np.abs(mode[:, -1]).argmax(), -1]) / np.abs(mode).max()
-    return Stability(eigenvalue=eigenvalue, mode=mode, marginals=marginals)
+    states = orbit.model.states
+    return Stability(eigenvalue=eigenvalue, mode=mode, marginals=marginals, states=states)
 
 
 def _stepper(orbit: Orbit, steps: int) -> Map:

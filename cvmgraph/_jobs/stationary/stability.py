@@ -1,5 +1,7 @@
 """The linear stability of a stationary state, and the point where it is lost."""
 
+from collections.abc import Hashable
+
 import attrs
 
 from cvmgraph._support.arrays import Floats
@@ -21,6 +23,7 @@ class Stability:
     eigenvalue: complex
     mode: Floats
     marginals: Floats
+    _states: tuple[Hashable, ...]
 
     def __attrs_post_init__(self) -> None:
         self.mode.setflags(write=False)
@@ -38,7 +41,19 @@ class Stability:
 
     def __repr__(self) -> str:
         shown = self.eigenvalue if self.eigenvalue.imag else self.eigenvalue.real
-        return f"<Stability: {'stable' if self.stable else 'unstable'}, eigenvalue {shown:.6g}>"
+        verdict = "stable" if self.stable else "unstable"
+        return f"<Stability: {verdict}, eigenvalue {shown:.6g}, at {fixed_point_name(self)}>"
+
+
+def fixed_point_name(stability: Stability) -> str:
+    """Which fixed point was perturbed, in a few words."""
+    # A result that an earlier version pickled has no labels.
+    states = getattr(stability, "_states", range(stability.marginals.shape[1]))
+    shares = dict(zip(states, stability.marginals.mean(axis=0), strict=True))
+    listed = [f"{state!r}: {share:.3g}" for state, share in shares.items() if share]
+    if len(listed) == 1:
+        return f"the fixed point with every node in state {max(shares, key=shares.__getitem__)!r}"
+    return f"the fixed point with the shares {{{', '.join(listed)}}}"
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -60,4 +75,5 @@ class CriticalPoint:
         return self.value
 
     def __repr__(self) -> str:
-        return f"<CriticalPoint: {self.parameter} = {self.value:.7g}>"
+        place = fixed_point_name(self.stability)
+        return f"<CriticalPoint: {self.parameter} = {self.value:.7g}, of {place}>"
