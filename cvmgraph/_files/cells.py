@@ -30,6 +30,20 @@ class Table:
     def below(self, count: int) -> "Table":
         return attrs.evolve(self, rows=self.rows[count:], lines=self.lines[count:])
 
+    def without(self, header: list[str]) -> "Table":
+        """Files that were joined end to end repeat their header."""
+        if header not in self.rows:
+            return self
+        kept = [k for k, row in enumerate(self.rows) if row != header]
+        return attrs.evolve(
+            self, rows=[self.rows[k] for k in kept], lines=[self.lines[k] for k in kept]
+        )
+
+    def lacks_numbers(self, width: int) -> bool:
+        """Whether one of the first columns holds words only."""
+        columns = (self.column(k)[:1000] for k in range(min(width, 9)))
+        return any(any(column) and not any(map(is_number, column)) for column in columns)
+
     def column(self, index: int) -> list[str]:
         return [row[index] if index < len(row) else "" for row in self.rows]
 
@@ -60,9 +74,18 @@ def split_table(source: Source) -> Table:
         rows.append(row)
         lines.append(number)
     if not rows:
-        raise source.error("there is no edge in the file; give one edge on each line")
+        return Table([], [], delimiter, comments)
+    if _lacks_corner(content, rows):
+        rows[0].insert(0, "")
     _check_comments(source, skipped, rows, delimiter)
     return Table(_without_margin(rows), lines, delimiter, comments)
+
+
+def _lacks_corner(content: Sequence[Line], rows: Sequence[list[str]]) -> bool:
+    """R's `write.table` quotes its headings and row numbers, and puts no heading above those."""
+    if len(rows) < 2 or len(rows[1]) != len(rows[0]) + 1 or any(map(is_number, rows[0])):
+        return False
+    return content[0][1][0] == '"' and all(re.match(r'"\d+"', line) for _, line in content[1:99])
 
 
 def _without_dictionary(line: str) -> str:

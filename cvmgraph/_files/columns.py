@@ -5,8 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-import attrs
-
 from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, is_number
 from cvmgraph._files.headings import TITLE_ROWS, named_ends, role_of
@@ -30,7 +28,7 @@ def split_header(source: Source, table: Table) -> tuple[list[str], Table]:
     for k, row in enumerate(rows[:TITLE_ROWS]):
         ends = named_ends(row)
         if ends and _heads(row, ends, table.below(k + 1)):
-            return row, _without_repeats(table.below(k + 1), row)
+            return row, table.below(k + 1).without(row)
         if len(row) == width > 1 and any(map(is_number, row[:1] + row[2:])):
             break
     top = 0
@@ -42,7 +40,7 @@ def split_header(source: Source, table: Table) -> tuple[list[str], Table]:
     foreign = bool(body.rows) and worded and not _resembles(first[:2], body)
     dated = worded and any(_holds_stamps(body.column(k)) for k in range(len(first))[:9])
     if wanted or dated or (foreign and _heads_values(first, body)):
-        return first, _without_repeats(body, first)
+        return first, body.without(first)
     if top:
         source.warn(f"{shown(' '.join(rows[0]))} was skipped as a title", table.lines[0])
     headlike = named_ends(first) and not any({*first[:2]} & {*row} for row in body.rows)
@@ -63,17 +61,7 @@ def _heads(row: list[str], ends: tuple[int, int, bool], body: Table) -> bool:
         return False
     if any(map(role_of, others)) or row[ends[0]].lower() == "source":
         return True
-    return not _resembles([row[k] for k in ends[:2]], _without_repeats(body, row))
-
-
-def _without_repeats(body: Table, header: list[str]) -> Table:
-    """Files that were joined end to end repeat their header."""
-    if header not in body.rows:
-        return body
-    kept = [k for k, row in enumerate(body.rows) if row != header]
-    return attrs.evolve(
-        body, rows=[body.rows[k] for k in kept], lines=[body.lines[k] for k in kept]
-    )
+    return not _resembles([row[k] for k in ends[:2]], body.without(row))
 
 
 def _is_title(table: Table, width: int) -> bool:

@@ -28,6 +28,9 @@ _STEMS = (
     "node|vertex|id|name|person|participant|individual|user|actor|agent|student|animal|"
     "author|gene|protein|interactor|tag|badge|contact|p|n|v"
 )
+NODE = rf"({_STEMS}|patient|subject|label|site)s?(id|name|label)?"
+# What pandas, R, MATLAB and spreadsheets put before the number of a column that has no name.
+_DEFAULT = re.compile(r"(v|x|var|col|column|unnamed|)([0-9]{1,9})")
 _ROLES = {
     "weight": "weights?|w|value|strength|count|gewicht|poids|peso",
     "time": r"t|ts|(contact|unix|start)?(date|time|datetime)(stamp)?(s|sec|seconds|utc)?|day|"
@@ -39,6 +42,23 @@ _ROLES = {
 def word(heading: str) -> str:
     """A heading without case, punctuation, or a unit in brackets."""
     return re.sub(r"[\W_]+", "", re.split(r"[(\[]", heading, maxsplit=1)[0].lower())
+
+
+def is_index(heading: str) -> bool:
+    """Whether a tool writes this above its numbers or names of rows."""
+    return bool(re.fullmatch(r"|Unnamed: 0(\.\d)?|index|\.\.\.1|X", heading))
+
+
+def is_default_header(row: Sequence[str]) -> bool:
+    """Whether the cells count the columns as a tool does: 0, 1, 2 or V1, V2, V3."""
+    first = _DEFAULT.fullmatch(word(row[0])) if row else None
+    if first is None or first[2] not in ("0", "1"):
+        return False
+    start = int(first[2])
+    return all(
+        (word(cell) if first[1] or "[" in cell else cell) == f"{first[1]}{k}"
+        for k, cell in enumerate(row, start)
+    )
 
 
 def named_ends(row: Sequence[str]) -> tuple[int, int, bool] | None:

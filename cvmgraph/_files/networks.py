@@ -111,6 +111,8 @@ def _read(source: Source) -> Listing:
         if re.match(pattern, start, re.IGNORECASE):
             raise source.error(f"{name} is not read; save the network as GraphML or an edge list")
     options, table = source.options, split_table(source)
+    if not table.rows:
+        raise source.error("there is no edge in the file; give one edge on each line")
     if options.layout == "matrix":
         _refuse_options(source, ["step_length", "columns"], "a matrix")
     edges = options.layout == "edges" or options.columns or options.step_length

@@ -1,0 +1,190 @@
+"""Tables with a node in each row, such as starts and observations."""
+
+import difflib
+import os
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+
+import attrs
+
+from cvmgraph._files.cells import Table, split_table
+from cvmgraph._files.decimals import MISSING, is_number, plain_numbers
+from cvmgraph._files.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
+from cvmgraph._files.listing import Source, TableOptions, shown
+from cvmgraph._files.text import read_text
+from cvmgraph._support.errors import UnknownLabelError
+
+
+class Labels(dict[str, Hashable]):
+    """Labels under the way that they are written, whether they are numbers or text."""
+
+    def __init__(self, labels: Iterable[Hashable], kind: str) -> None:
+        super().__init__((unicodedata.normalize("NFC", str(label)), label) for label in labels)
+        self.kind = kind
+
+    def knows(self, text: str) -> bool:
+        return text in self or _as_integer(text) in self
+
+    def __missing__(self, text: str) -> Hashable:
+        for spelling in (unicodedata.normalize("NFC", text), _as_integer(text)):
+            if spelling in self:
+                return self[spelling]
+        folded = {known.casefold(): known for known in list(self)[:100_000]}
+        if close := difflib.get_close_matches(text.casefold()[:200], folded, n=1, cutoff=0.75):
+            hint = f"did you mean {folded[close[0]]!r}?"
+        else:
+            hint = f"use a label such as {', '.join(map(repr, list(self)[:3]))}"
+        raise UnknownLabelError(f"there is no {self.kind} {shown(text)}; {hint}")
+
+
+def _as_integer(text: str) -> str:
+    """pandas and NumPy write the integers of a table that also holds floats as 3.0 or 3.00e+00."""
+    floating = re.fullmatch(r"-?\d{1,15}[.,]0+|-?\d\.\d{6,18}e\+0\d", text)
+    return f"{float(text.replace(',', '.')):.15g}" if floating else text
+
+
+@attrs.frozen
+class NodeTable:
+    """The rows under the header. A column goes by its role, or else by a key in `others`."""
+
+    source: Source
+    body: Table
+    columns: Mapping[str, int]
+    others: Mapping[str, str]  # the heading, if any, of each column without a role
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def cells(self, column: str) -> list[str]:
+        """The text of each row, which is empty where the file has nothing, NA or the like."""
+        cells = self.body.column(self.columns[column])
+        return ["" if cell.lower() in MISSING else cell for cell in cells]
+
+    def numbers(self, column: str) -> list[float | None]:
+        cells = self.cells(column)
+        plain = plain_numbers(self.source, cells, self.body.lines, self.body.delimiter, "entry")
+        return [float(plain[cell]) if cell else None for cell in cells]
+
+    def labels(self, column: str, known: Iterable[Hashable]) -> list[Hashable]:
+        """The one of `known` that each row names, as in `labels("node", model.nodes)`."""
+        labels, found = Labels(known, column), []
+        for row, cell in enumerate(self.body.column(self.columns[column])):
+            try:
+                found.append(labels[cell])
+            except UnknownLabelError as error:
+                raise UnknownLabelError(str(self.error(row, str(error)))) from None
+        return found
+
+    def error(self, row: int, message: str) -> Exception:
+        """A refusal that names the file and the line of this row."""
+        return self.source.error(message, self.body.lines[row])
+
+
+def read_node_table(
+    path: str | os.PathLike[str],
+    nodes: Iterable[Hashable],
+    required: Mapping[str, str],
+    optional: Mapping[str, str] | None = None,
+    *,
+    encoding: str | None = None,
+) -> NodeTable:
+    """Read a table that has the column "node", those of `required`, and perhaps more.
+
+    Each role comes with a pattern for its heading, which is in lower case and has no spaces,
+    punctuation or unit. Without headings, the node comes first, and then `required` in order.
+    """
+    source = Source(os.fsdecode(path), read_text(path, encoding=encoding), None, TableOptions())
+    known, patterns = Labels(nodes, "node"), {"node": NODE, **required, **(optional or {})}
+    header, body = _split_header(source, _split(source, known), known, patterns)
+    if not body.rows:
+        raise source.error("there is no node in the file; give one on each line")
+    width = len(header) or max(map(len, body.rows))
+    for row, line in zip(body.rows, body.lines, strict=True):
+        if len(row) > width:
+            remedy = "quote a cell that holds the delimiter"
+            raise source.error(f"the row has {len(row)} cells, not {width}; {remedy}", line)
+    headings = header or [""] * width
+    named = {k: role for k, cell in enumerate(headings) if (role := _role(cell, patterns))}
+    index = [0] if header and is_index(header[0]) else []
+    free = [k for k in range(width) if k not in named and k not in index and any(body.column(k))]
+    # Of `id` and `name`, the nodes are in the column that the model knows best.
+    holders = [k for k in named if named[k] == "node"] or (free + index if header else [0])
+    spare = index and len(free) <= len({*required} - {*named.values()})
+    if not holders:
+        raise source.error("no column holds the nodes; head one with 'node'")
+    node = max(
+        index if spare and "node" not in named.values() else holders,
+        key=lambda k: sum(map(known.knows, {*body.column(k)})),
+    )
+    columns = {"node": node}
+    for k, role in named.items():
+        if role != "node" and columns.setdefault(role, k) != k:
+            raise source.error(
+                f"both {shown(header[columns[role]])} and {shown(header[k])} may hold the {role}; "
+                "rename or remove one"
+            )
+    free = [k for k in free if k != node]
+    if lacking := [role for role in required if role not in columns]:
+        titled = header and not is_default_header(header[len(index) :])
+        if len(free) < len(lacking) or (titled and len(free) > len(lacking)):
+            roles = ", ".join(["node", *required])
+            raise source.error(f"no column holds the {lacking[0]}; give columns headed {roles}")
+        columns.update(zip(lacking, free, strict=False))
+        if titled:
+            guesses = (f"{shown(header[columns[role]])} as the {role}" for role in lacking)
+            source.warn(f"read the column {' and '.join(guesses)}; to confirm that, head it so")
+    others = {f"column {k + 1}": k for k in free if k not in columns.values()}
+    return NodeTable(source, body, columns | others, {key: headings[others[key]] for key in others})
+
+
+def _role(heading: str, patterns: Mapping[str, str]) -> str | None:
+    # The caller's roles go before the node's many names.
+    roles = [role for role, pattern in patterns.items() if re.fullmatch(pattern, word(heading))]
+    return roles[-1] if roles else None
+
+
+def _split(source: Source, known: Labels) -> Table:
+    """Names may hold spaces and numbers commas, so the nodes have a say in the delimiter."""
+
+    def hits(table: Table) -> int:
+        return sum(any(map(known.knows, row)) for row in table.rows[:1000])
+
+    table = split_table(source)
+    if hits(table) < len(table.rows[:1000]) and table.delimiter in " ,":
+        others = (attrs.evolve(source, options=TableOptions(delimiter=mark)) for mark in "\t ")
+        return max([table, *map(split_table, others)], key=hits)
+    return table
+
+
+def _split_header(
+    source: Source, table: Table, known: Labels, patterns: Mapping[str, str]
+) -> tuple[list[str], Table]:
+    """The header, which may be empty, and the rows under it. A title above is dropped."""
+    width = max(map(len, table.rows[-TITLE_ROWS:]), default=0)
+    for top, row in enumerate(table.rows[:TITLE_ROWS]):
+        body, roles = table.below(top + 1), {_role(cell, patterns) for cell in row} - {None}
+        holds_node = any(map(known.knows, row))
+        headed = len(roles) > 1 or (len(row) >= width and ("node" in roles or is_index(row[0])))
+        if headed and not known.knows(row[0]):
+            return row, body.without(row)
+        if is_default_header(row) and (not holds_node or body.lacks_numbers(len(row))):
+            return row, body
+        if holds_node:
+            break
+    else:
+        return [], table
+    if top == 0:
+        return [], table
+    row, body = table.rows[top - 1], table.below(top)
+    if len(row) > 1 and any(
+        is_number(cell) or cell in body.column(k) for k, cell in enumerate(row)
+    ):
+        return [], table  # a row like the others, whose node is unknown
+    if len(row) < width or not any(map(is_number, body.rows[0])) or is_number(row[0]) or top > 1:
+        source.warn(
+            f"{shown(' '.join(row))} names no node, and was skipped; if it is a header, call the "
+            "nodes' column 'node'",
+            table.lines[top - 1],
+        )
+    return (row if len(row) >= width else []), body
