@@ -3,7 +3,7 @@
 import itertools
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from cvmgraph._factors.network import Network
 from cvmgraph._models.base import WiredModel
 from cvmgraph._models.matrices import is_matrix, matrix_wiring
-from cvmgraph._models.wiring import Numbers, Schedule, Wiring, index_type
+from cvmgraph._models.timing import read_timing
+from cvmgraph._models.wiring import Numbers, Stepwise, Wiring, index_type
 from cvmgraph._support.arrays import Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
@@ -60,20 +61,43 @@ def _networkx_wiring(graph: Any) -> Wiring:
         return f"edge {edges[index][:-1]!r}"
 
     records = [edge[-1] for edge in edges]
+    columns = _columns(records, edge_name)
+    attributes: dict[str, Numbers | Stepwise | str] = {
+        name: column[edge_of] if isinstance(column, np.ndarray) else column
+        for name, column in columns.items()
+    }
+    schedule, if_weighted = None, None
+    if graph.graph.get("timed"):
+        schedule, stepwise, if_weighted = read_timing(records, edge_of, edge_name)
+        attributes.update(stepwise)
+    told = "weight" not in columns or graph.graph.get("keep_zeros")
     return Wiring(
         network,
         places=None if np.array_equal(places, np.arange(len(network.acts))) else places,
         directed=directed,
-        edge_attributes={
-            name: column[edge_of] if isinstance(column, np.ndarray) else column
-            for name, column in _columns(records, edge_name).items()
-        },
+        edge_attributes=attributes,
         node_attributes=_columns(
             [record for _, record in graph.nodes(data=True)],
             lambda index: f"node {nodes[index]!r}",
         ),
         keys=tuple(edges[index][2] for index in edge_of) if multiple else None,
-        schedule=_schedule(records, edge_of, edge_name) if graph.graph.get("timed") else None,
+        schedule=schedule,
+        if_weighted=if_weighted,
+        if_unweighted=None if told else _zero_ties(records, edge_name),
+    )
+
+
+def _zero_ties(records: Sequence[Mapping[Any, Any]], label: Callable[[int], str]) -> str | None:
+    """A survey lists the pairs without a tie too, with the weight 0."""
+    weights = (record.get("weight") for record in records)
+    zeros = [k for k, weight in enumerate(weights) if isinstance(weight, Real) and weight == 0]
+    if not zeros:
+        return None
+    return (
+        f"{len(zeros):,} of the edges, such as {label(zeros[0])}, have the weight 0 and act in "
+        "full, since the model does not use the weights. Drop them with `graph.remove_edges_from("
+        "[(u, v) for u, v, w in graph.edges(data='weight') if w == 0])`, or confirm them with "
+        "`graph.graph['keep_zeros'] = True`"
     )
 
 
@@ -123,23 +147,3 @@ def _columns(
             except OverflowError:
                 columns[name] = f"attribute {name!r} holds a number too large for a float"
     return columns
-
-
-def _schedule(
-    records: Sequence[Mapping[str, Any]], edge_of: Integers, label: Callable[[int], str]
-) -> Schedule:
-    steps = []
-    for index, record in enumerate(records):
-        given = record.get("active_steps")
-        times = list(given) if given is not None and np.iterable(given) else [None]
-        if not all(isinstance(time, Integral) and 1 <= int(time) < 2**62 for time in times):
-            raise InvalidValueError(
-                f"the graph is timed, and 'active_steps' of {label(index)} is {given!r:.60}; "
-                "give a tuple of the times, from 1 up, whose steps have this contact"
-            )
-        steps.append(times)
-    per_contact = [steps[index] for index in edge_of]
-    all_times = np.fromiter(itertools.chain.from_iterable(per_contact), dtype=np.int64)
-    counts = np.array([len(times) for times in per_contact], dtype=np.int64)
-    order = np.argsort(all_times)
-    return Schedule(all_times[order], np.repeat(np.arange(len(edge_of)), counts)[order])

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cvmgraph._models.matrices import is_matrix, matrix_values
-from cvmgraph._models.wiring import Numbers, Wiring
+from cvmgraph._models.wiring import Numbers, Stepwise, Wiring
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.checks import is_number
 from cvmgraph._support.errors import Error, InvalidTypeError, InvalidValueError, UnknownLabelError
@@ -30,7 +30,8 @@ FINITE = Bounds(-1e200, 1e200, "give a finite number, of size up to 1e200")
 PROBABILITY = Bounds(0.0, 1.0, "give a probability per step, from 0 to 1")
 NOT_NEGATIVE = Bounds(0.0, math.inf, "give a number from 0 to infinity")
 
-Reader: TypeAlias = Callable[[str, Any, Wiring, Bounds], Numbers]
+Reader: TypeAlias = Callable[[str, Any, Wiring, Bounds], Numbers | Stepwise]
+Column = TypeVar("Column")
 
 
 @attrs.frozen(eq=False)
@@ -39,19 +40,20 @@ class Parameter:
 
     name: str
     description: float | str
-    source: Numbers | Callable[[int], Any]
+    source: Numbers | Stepwise | Callable[[int], Any]
     reader: Reader
     bounds: Bounds
 
     @property
     def varies(self) -> bool:
-        return callable(self.source)
+        return callable(self.source) or isinstance(self.source, Stepwise)
 
     def at(self, time: int, wiring: Wiring) -> Numbers:
         """The numbers for the step that produces `time`."""
-        if not callable(self.source):
-            return self.source
-        return self.reader(f"{self.name} at t = {time}", self.source(time), wiring, self.bounds)
+        found = self.source
+        if callable(found):
+            found = self.reader(f"{self.name} at t = {time}", found(time), wiring, self.bounds)
+        return found.at(time) if isinstance(found, Stepwise) else found
 
 
 def parameter(name: str, given: Any, wiring: Wiring, reader: Reader, bounds: Bounds) -> Parameter:
@@ -137,15 +139,21 @@ def node_numbers(name: str, given: Any, wiring: Wiring, bounds: Bounds) -> Numbe
     return _checked(name, numbers, bounds, wiring.node_name)
 
 
-def edge_numbers(name: str, given: Any, wiring: Wiring, bounds: Bounds) -> Numbers:
-    """One number for all contacts, or one for each."""
+def edge_numbers(name: str, given: Any, wiring: Wiring, bounds: Bounds) -> Numbers | Stepwise:
+    """One number for all contacts, one for each, or one for each step of each."""
     numbers: Numbers
     if is_number(given):
         numbers = float(given)
+        wiring.note_weights(used=False)
     elif isinstance(given, str) and not wiring.contact_count:
         numbers = 0.0
     elif isinstance(given, str):
-        numbers = _attribute(name, given, wiring.edge_attributes, "edge")
+        column = _attribute(name, given, wiring.edge_attributes, "edge")
+        if given == "weight":
+            wiring.note_weights(used=True)
+        if isinstance(column, Stepwise):
+            return _checked_steps(name, column, bounds, wiring)
+        numbers = column
     elif is_matrix(given):
         numbers = matrix_values(name, given, wiring)
     elif (mapping := as_mapping(given)) is not None:
@@ -174,7 +182,16 @@ def _checked(name: str, numbers: Numbers, bounds: Bounds, label: Callable[[int],
     return low if low == high else numbers
 
 
-def _attribute(name: str, key: str, columns: Mapping[str, Numbers | str], kind: str) -> Numbers:
+def _checked_steps(name: str, column: Stepwise, bounds: Bounds, wiring: Wiring) -> Stepwise:
+    def label(entry: int) -> str:
+        schedule = column.schedule
+        return f"{wiring.edge_name(schedule.contacts[entry])} in step {schedule.times[entry]}"
+
+    _checked(name, column.values, bounds, label)
+    return column
+
+
+def _attribute(name: str, key: str, columns: Mapping[str, Column | str], kind: str) -> Column:
     if key not in columns:
         usable = [repr(known) for known, column in columns.items() if not isinstance(column, str)]
         others = f", or one of the attributes {', '.join(usable[:8])}" if usable else ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvmgraph._factors.network import Network, unknown_node
 from cvmgraph._support.arrays import Booleans, Floats, Integers
+from cvmgraph._support.caution import caution
 
 # One number for all, or one for each node, contact or slot.
 Numbers = float | Floats
@@ -28,6 +29,24 @@ class Schedule:
     times: Integers
     contacts: Integers
 
+    def entries(self, step: int) -> slice:
+        return slice(*np.searchsorted(self.times, [step, step + 1]))
+
+
+@attrs.frozen(eq=False)
+class Stepwise:
+    """An attribute of a timed graph that changes: a number for each entry of the schedule."""
+
+    schedule: Schedule
+    values: Floats
+    contact_count: int
+
+    def at(self, step: int) -> Floats:
+        """A number for each contact, which is 0 for those that do not act in this step."""
+        numbers, entries = np.zeros(self.contact_count), self.schedule.entries(step)
+        numbers[self.schedule.contacts[entries]] = self.values[entries]
+        return numbers
+
 
 @attrs.frozen(eq=False, repr=False)
 class Wiring:
@@ -41,10 +60,13 @@ class Wiring:
     network: Network
     places: Integers | None = None  # None if the contacts are the slots, one each and in order
     directed: bool = False
-    edge_attributes: Mapping[str, Numbers | str] = attrs.field(factory=dict)
+    edge_attributes: Mapping[str, Numbers | Stepwise | str] = attrs.field(factory=dict)
     node_attributes: Mapping[str, Numbers | str] = attrs.field(factory=dict)
     keys: tuple[Hashable, ...] | None = None  # of the contacts of a multigraph
     schedule: Schedule | None = None
+    # What the user must be told if a model uses the weights, and if it does not.
+    if_weighted: str | None = None
+    if_unweighted: str | None = None
 
     def __repr__(self) -> str:
         return f"<{self.summary}>"
@@ -95,13 +117,16 @@ class Wiring:
     def node_name(self, position: int) -> str:
         return f"node {self.network.nodes[position]!r}"
 
+    def note_weights(self, *, used: bool) -> None:
+        if message := self.if_weighted if used else self.if_unweighted:
+            caution(message)
+
     def active(self, time: int) -> Booleans | None:
         """Which contacts take part in the step that produces `time`; None if all always do."""
         if self.schedule is None:
             return None
-        first, last = np.searchsorted(self.schedule.times, [time, time + 1])
         active = np.zeros(self.contact_count, dtype=bool)
-        active[self.schedule.contacts[first:last]] = True
+        active[self.schedule.contacts[self.schedule.entries(time)]] = True
         return active
 
     def add_up(self, values: Numbers, time: int) -> tuple[Numbers, Numbers]:
