@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from numbers import Integral
 from types import MappingProxyType
 from typing import Any
@@ -26,7 +26,7 @@ from cvmgraph._factors.graph_tables import (
     scatter,
 )
 from cvmgraph._factors.markov import Model, require_model
-from cvmgraph._support.arrays import Integers
+from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
 
@@ -247,6 +247,18 @@ class Reduced:
 
     def labels(self, positions: Iterable[int]) -> list[Hashable]:
         return [self.graph.variables[position] for position in positions]
+
+    def free(self, variables: Iterable[Hashable]) -> list[int]:
+        """The positions of those among some variables that are not observed."""
+        return [place for place in map(self.position, variables) if self.observed[place] < 0]
+
+    def factors(self) -> Iterator[tuple[list[int], list[int], Floats]]:
+        """Each factor that has a variable left: all its variables, those left, and its table."""
+        observed = self.observed.tolist()
+        for whole, table in scatter(self.graph._blocks):
+            if scope := [place for place in whole if observed[place] < 0]:
+                states = [observed[place] for place in whole]
+                yield whole, scope, table[tuple(slice(None) if x < 0 else x for x in states)]
 
     def impossible(self, positions: Iterable[int]) -> InvalidValueError:
         """The error for a contradiction that shows at these variables."""

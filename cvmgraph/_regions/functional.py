@@ -38,12 +38,17 @@ def kikuchi_functional(
     for region in region_graph.regions:
         if region.counting_number:
             belief = beliefs[region].values
-            terms.append(expectation(belief, logarithm(belief), region.counting_number))
+            terms.append(expectation(belief, logarithm(belief), float(region.counting_number)))
     forbidden = False
     for scope, table in log_factors:
-        for region in region_graph.regions_holding(scope):
-            if region.counting_number:
+        holders = region_graph.regions_holding(scope)
+        weights = [float(region.counting_number) for region in holders]
+        if not math.isclose(sum(weights), 1):
+            # Fractional numbers weight the entropies alone. The energy still enters once.
+            weights = [abs(weight) / sum(map(abs, weights)) for weight in weights]
+        for region, weight in zip(holders, weights, strict=True):
+            if weight:
                 energy = -expectation(beliefs[region].marginal(*scope), table)
                 forbidden |= energy == math.inf
-                terms.append(region.counting_number * energy)
+                terms.append(weight * energy)
     return math.inf if forbidden else math.fsum(terms)

@@ -1,9 +1,11 @@
 """Regions, their counting numbers and the constraints between them."""
 
 import functools
-from collections import Counter
-from collections.abc import Hashable, Iterable
-from numbers import Integral
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from fractions import Fraction
+from numbers import Integral, Real
 from typing import Any
 
 import attrs
@@ -17,6 +19,8 @@ from cvmgraph._regions.counting import (
 )
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
+_ROUNDING = 1e-9  # by which a sum of fractional counting numbers may miss
+
 
 def _variables(variables: Iterable[Hashable]) -> frozenset[Hashable]:
     (members,) = label_sets("a region", [variables])
@@ -25,10 +29,17 @@ def _variables(variables: Iterable[Hashable]) -> frozenset[Hashable]:
     return members
 
 
-def _counting_number(number: int) -> int:
-    if isinstance(number, bool) or not isinstance(number, int | Integral):
-        raise InvalidTypeError(f"a counting number is {number!r}; give an integer")
-    return int(number)
+def _counting_number(number: Any) -> float:
+    """Integers and fractions stay exact."""
+    message = f"a counting number is {number!r}; give a finite number"
+    if isinstance(number, bool) or not isinstance(number, int | Real):
+        raise InvalidTypeError(message)
+    if isinstance(number, int | Integral):
+        return int(number)
+    if not math.isfinite(number):
+        raise InvalidValueError(message)
+    exact: Any = number
+    return exact if isinstance(number, Fraction) else float(number)
 
 
 def _scopes(scopes: Iterable[Iterable[Hashable]] | None) -> frozenset[frozenset[Hashable]] | None:
@@ -41,14 +52,15 @@ class Region:
 
     Args:
         variables: Any hashable labels. A variable of a dynamical model is `(node, t)`.
-        counting_number: The integer weight of the region in the Kikuchi functional.
+        counting_number: The weight of the region's entropy in the Kikuchi functional. It may be
+            a fraction, as in tree-reweighted belief propagation.
         role: Any label that tells apart regions with the same variables.
         factors: By default the region holds every factor whose variables it has. One that overlaps
             others by role may hold fewer: those within these sets, and those of one variable.
     """
 
     variables: frozenset[Hashable] = attrs.field(converter=_variables)
-    counting_number: int = attrs.field(converter=_counting_number)
+    counting_number: float = attrs.field(converter=_counting_number)
     role: Hashable = attrs.field(default=None, kw_only=True)
     factors: frozenset[frozenset[Hashable]] | None = attrs.field(
         default=None, kw_only=True, converter=_scopes
@@ -70,6 +82,10 @@ class Constraint:
 @attrs.frozen(init=False, repr=False, slots=False)
 class RegionGraph:
     """Regions that count each variable and each factor once, and the constraints between them.
+
+    A variable is counted once if the counting numbers of its regions sum to 1. A factor is counted
+    once if theirs do, or if constraints tie all its regions together: they then agree on its mean
+    energy, which enters once whatever weights their entropies have.
 
     Args:
         regions: The regions, which keep their order.
@@ -119,20 +135,59 @@ class RegionGraph:
     def _index(self) -> SetIndex[Hashable]:
         return SetIndex([region.variables for region in self.regions])
 
+    @functools.cached_property
+    def _parents(self) -> list[list[int]]:
+        """For each region, the positions of those with a constraint down to it."""
+        first: dict[Region, int] = {}
+        parents: list[list[int]] = [[] for _ in self.regions]
+        for position, region in enumerate(self.regions):
+            if first.setdefault(region, position) != position:
+                raise InvalidValueError(
+                    f"{region!r} is listed twice; add up its counting numbers, or give each a role"
+                )
+        for link in self.constraints:
+            parents[first[link.inner]].append(first[link.outer])
+        return parents
+
+    def _tied(self, positions: Sequence[int]) -> list[list[int]]:
+        """Split some regions into the groups that the constraints among them tie together."""
+        ties: dict[int, list[int]] = {position: [] for position in positions}
+        for inner in positions:
+            for outer in self._parents[inner]:
+                if outer in ties:
+                    ties[inner].append(outer)
+                    ties[outer].append(inner)
+        groups = []
+        for position in positions:
+            group, waiting = [], [position]
+            while waiting:
+                if (reached := waiting.pop()) in ties:
+                    group.append(reached)
+                    waiting += ties.pop(reached)
+            if group:
+                groups.append(sorted(group))
+        return groups
+
+    def _holders(self, scope: frozenset[Hashable]) -> list[int]:
+        around = self._index.holding(scope)
+        return [position for position in around if _admits(self.regions[position], scope)]
+
+    def _count(self, positions: Iterable[int]) -> float:
+        return _total([self.regions[position].counting_number for position in positions])
+
     def regions_holding(self, factor: Iterable[Hashable]) -> list[Region]:
         """The regions that hold the factor with these variables, which must count it once."""
         scope = frozenset(factor)
-        around = (self.regions[position] for position in self._index.holding(scope))
-        holders = [region for region in around if _admits(region, scope)]
+        holders = self._holders(scope)
         if not holders:
             raise InvalidValueError(
                 f"no region holds the factor on {listing(scope)}; "
                 "add a cluster with all of these variables"
             )
-        count = sum(region.counting_number for region in holders)
-        if count != 1:
+        count = self._count(holders)
+        if count != 1 and len(self._tied(holders)) > 1:
             raise _miscounted(f"the factor on {listing(scope)}", count)
-        return holders
+        return [self.regions[position] for position in holders]
 
     def to_networkx(self) -> Any:
         """A `networkx.DiGraph` whose nodes are the regions, with an arc from outer to inner.
@@ -163,15 +218,21 @@ def _admits(region: Region, scope: frozenset[Hashable]) -> bool:
     return any(scope <= held for held in region.factors)
 
 
-def _miscounted(culprit: str, count: int) -> InvalidValueError:
+def _total(numbers: Sequence[float]) -> float:
+    """A sum of counting numbers. It is whole if it misses that by no more than rounding."""
+    total = math.fsum(numbers)
+    return round(total) if abs(total - round(total)) <= _ROUNDING else total
+
+
+def _miscounted(culprit: str, count: float) -> InvalidValueError:
     return InvalidValueError(
-        f"{culprit} is counted {count} times, not once; add the overlap of its regions with "
-        f"counting number {1 - count}, or let RegionGraph.from_clusters find the overlaps"
+        f"{culprit} is counted {count:.10g} times, not once; add {1 - count:.10g} to the counting "
+        "number of the overlap of its regions, or let RegionGraph.from_clusters find the overlaps"
     )
 
 
 def _check_variables(regions: tuple[Region, ...]) -> None:
-    counts: Counter[Hashable] = Counter()
+    numbers = defaultdict(list)
     for region in regions:
         if not isinstance(region, Region):
             raise InvalidTypeError(
@@ -179,10 +240,10 @@ def _check_variables(regions: tuple[Region, ...]) -> None:
                 "or pass plain sets to RegionGraph.from_clusters"
             )
         for variable in region.variables:
-            counts[variable] += region.counting_number
-    wrong = in_order(variable for variable, count in counts.items() if count != 1)
+            numbers[variable].append(region.counting_number)
+    wrong = in_order(variable for variable, terms in numbers.items() if _total(terms) != 1)
     if wrong:
-        raise _miscounted(f"variable {wrong[0]!r}", counts[wrong[0]])
+        raise _miscounted(f"variable {wrong[0]!r}", _total(numbers[wrong[0]]))
 
 
 def _check_constraints(regions: tuple[Region, ...], constraints: tuple[Constraint, ...]) -> None:

@@ -1,7 +1,7 @@
 """Checks that raise AssertionError and name the culprit."""
 
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -28,26 +28,30 @@ def check_counting_numbers(
     """Each variable, and each factor with one of the scopes in `factors`, is counted once.
 
     In a region graph, the numbers of each region and of all regions above it also sum to 1.
+    Fractional numbers need only count each variable once, and have a region for each factor.
     """
     listed = list(regions.regions if isinstance(regions, RegionGraph) else regions)
-    counts: Counter[Hashable] = Counter()
+    whole = all(region.counting_number % 1 == 0 for region in listed)
+    counts: defaultdict[Hashable, float] = defaultdict(int)
     for region in listed:
-        counts.update(dict.fromkeys(region.variables, region.counting_number))
+        for variable in region.variables:
+            counts[variable] += region.counting_number
     for variable, count in counts.items():
-        _require(count == 1, f"variable {variable!r} is counted {count} times")
+        _require(abs(count - 1) < 1e-9, f"variable {variable!r} is counted {count} times")
     for scope in map(frozenset, factors):
-        count = sum(
+        numbers = [
             region.counting_number
             for region in listed
             if scope <= region.variables and (region.factors is None or scope in region.factors)
-        )
-        _require(count == 1, f"the factor on {set(scope)} is counted {count} times")
-    if isinstance(regions, RegionGraph):
+        ]
+        counted = sum(numbers) == 1 if whole else bool(numbers)
+        _require(counted, f"the factor on {set(scope)} is counted {sum(numbers)} times")
+    if whole and isinstance(regions, RegionGraph):
         import networkx as nx
 
         graph = regions.to_networkx()
         for region in listed:
-            count = sum(each.counting_number for each in (region, *nx.ancestors(graph, region)))
+            count = sum([each.counting_number for each in (region, *nx.ancestors(graph, region))])
             _require(count == 1, f"{region!r} and the regions above it count {count} times")
 
 

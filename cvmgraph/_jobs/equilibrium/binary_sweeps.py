@@ -21,6 +21,8 @@ def suits(layout: Layout) -> bool:
     """Whether all factors join two two-state variables, with no zero and no extreme weight."""
     if set(layout.outer.shapes) != {(2, 2)} or not set(layout.inner.shapes) <= {(1,), (2,)}:
         return False
+    if (layout.outer_numbers != 1).any():
+        return False
     logs = (layout.outer.log_factors, layout.inner.log_factors)
     return all(part.max() - _WIDEST < part.min() for part in logs)
 

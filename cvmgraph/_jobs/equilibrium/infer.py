@@ -14,8 +14,6 @@ from cvmgraph._jobs.equilibrium.inference import Inference
 from cvmgraph._jobs.equilibrium.junction_passes import calibrate, refuse_contradiction
 from cvmgraph._jobs.equilibrium.layout import (
     Layout,
-    bethe_layout,
-    cluster_layout,
 )
 from cvmgraph._jobs.equilibrium.messages import Backend, Settings, Solution, pass_messages
 from cvmgraph._jobs.equilibrium.triangulation import min_fill_cliques
@@ -48,7 +46,8 @@ def infer(
     Args:
         factor_graph: The model, with its evidence.
         clusters: Sets of variables, as `plaquettes`, `short_loops` and `junction_tree` give them.
-            A factor that no cluster holds becomes a cluster. None means belief propagation.
+            A factor that no cluster holds becomes a cluster. None means belief propagation. A
+            `RegionGraph` is solved as it stands, with its own counting numbers and constraints.
         method: "parallel" updates all messages at once, and "sequential" one region after another.
             "double-loop" is slower, but converges where these do not. "exact" makes two passes
             over a junction tree that holds the clusters. "auto" is "parallel" without clusters;
@@ -74,13 +73,14 @@ def infer(
     model = reduce(factor_graph)
     start = None if initial is None else _log_start(model, initial)
     plan = choose(model, clusters, method, damping)
+    order = None
     if plan.method == "exact":
         assert plan.outer is not None
         assert plan.tree is not None
         solution = Solution(*calibrate(model, plan.outer, plan.tree), residual=0.0, sweeps=1)
     else:
         refuse_contradiction(model)
-        layout = bethe_layout(model) if plan.outer is None else cluster_layout(model, plan.outer)
+        layout, order = plan.layout(model)
         most = max_sweeps or (100_000 if plan.method == "double-loop" else 10_000)
         settings = Settings(plan.method, float(damping), float(tolerance), most, backend)
         inner = None if start is None else _inner_start(layout, start)
@@ -103,6 +103,7 @@ def infer(
         model,
         solution.beliefs,
         functools.partial(plan.region_graph, model),
+        order,
     )
 
 

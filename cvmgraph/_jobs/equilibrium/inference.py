@@ -42,6 +42,7 @@ class Inference:
     _model: Reduced
     _blocks: Sequence[Block]
     _regions: Callable[[], RegionGraph]
+    _order: Sequence[int] | None  # the region of each table, where its scope may not tell
 
     @property
     def variables(self) -> Sequence[Hashable]:
@@ -88,21 +89,28 @@ class Inference:
 
     @functools.cached_property
     def region_graph(self) -> RegionGraph:
-        """The regions that were used. An observed variable is alone in its region."""
+        """The regions that were used. Unless they were given, an observed variable is alone."""
         return self._regions()
 
     @functools.cached_property
     def beliefs(self) -> Mapping[Region, Factor]:
         """The belief of each region of `region_graph`."""
-        own = defaultdict(list)
+        model, regions = self._model, self.region_graph.regions
+        own = {} if self._order is None else dict(zip(self._order, self._tables, strict=True))
+        like = defaultdict(list)
         for scope, table in self._tables:
-            own[frozenset(scope)].append((scope, table))
+            like[frozenset(scope)].append((scope, table))
         beliefs = {}
-        for region in self.region_graph.regions:
-            scope = sorted(map(self._model.position, region.variables))
-            like = own[frozenset(scope)]
-            scope, table = like.pop(0) if like else (scope, self._joint(scope))
-            beliefs[region] = Factor(self._model.labels(scope), self._with_observed(scope, table))
+        for position, region in enumerate(regions):
+            free = sorted(model.free(region.variables))
+            if position in own:
+                scope, table = own[position]
+            elif like[frozenset(free)]:
+                scope, table = like[frozenset(free)].pop(0)
+            else:
+                scope, table = free, self._joint(free) if free else np.ones(())
+            scope = scope + sorted(set(map(model.position, region.variables)).difference(scope))
+            beliefs[region] = Factor(model.labels(scope), self._with_observed(scope, table))
         return beliefs
 
     def __repr__(self) -> str:
@@ -116,7 +124,7 @@ class Inference:
     def _singles(self) -> tuple[Integers, Floats]:
         """All marginals end to end, each from the smallest table that has the variable."""
         start = offsets(self._model.sizes)
-        values, found = np.empty(start[-1]), np.zeros(len(start) - 1, dtype=bool)
+        values, found = np.ones(start[-1]), self._model.observed >= 0
         for block in sorted(self._blocks, key=lambda block: block.tables[0].size):
             for axis, variables in enumerate(block.scopes.T):
                 if not found[variables].all():

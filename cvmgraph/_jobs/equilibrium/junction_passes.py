@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 
 from cvmgraph._factors.graph import Reduced
-from cvmgraph._factors.graph_tables import Block, gather, logarithm, spread_over, summed_to
-from cvmgraph._jobs.equilibrium.layout import cluster_tables
+from cvmgraph._factors.graph_tables import Block, gather, logarithm, scatter, spread_over, summed_to
 from cvmgraph._jobs.equilibrium.triangulation import (
     Clique,
     junction_bytes,
@@ -16,11 +15,26 @@ from cvmgraph._jobs.equilibrium.triangulation import (
     table_entries,
     triangulate,
 )
+from cvmgraph._regions.counting import SetIndex
+from cvmgraph._support.arrays import Floats
 from cvmgraph._support.memory import require_memory
 
 _WORTH_STACKING = 1024
 _MOST_CHECKED_VARIABLES = 2000
 _MOST_CHECKED_BYTES = 10**7
+
+
+def cluster_tables(model: Reduced, scopes: Sequence[Sequence[int]]) -> list[Floats]:
+    """The logarithm of the factors in each cluster. A factor goes to the smallest that holds it."""
+    tables = [np.zeros(model.sizes[list(scope)]) for scope in scopes]
+    index = SetIndex([frozenset(scope) for scope in scopes])
+    first: dict[Clique, int] = {}
+    for scope, table in scatter(model.blocks):
+        members = frozenset(scope)
+        if members not in first:
+            first[members] = min(index.holding(members), key=lambda place: tables[place].size)
+        tables[first[members]] += spread_over(table, scope, scopes[first[members]])
+    return tables
 
 
 def calibrate(

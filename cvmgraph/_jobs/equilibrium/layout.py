@@ -1,74 +1,21 @@
-"""The regions of a factor graph, and their layout as flat arrays for message passing."""
+"""Regions as flat arrays for message passing."""
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from cvmgraph._factors.graph import Reduced
-from cvmgraph._factors.graph_tables import Block, gather, like_shapes, scatter, spread_over
-from cvmgraph._factors.labels import label_sets
-from cvmgraph._jobs.equilibrium.triangulation import Clique, table_entries
-from cvmgraph._regions.counting import SetIndex, maximal_sets
-from cvmgraph._regions.graph import Constraint, Region, RegionGraph
+from cvmgraph._factors.graph_tables import Block, gather, like_shapes, spread_over
+from cvmgraph._jobs.equilibrium.regions import Regions, couplings
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.memory import require_memory
 
 # What message passing holds at once for an entry of a table, and for each link to it.
 BYTES_PER_ENTRY = 48
-
-
-def outer_sets(model: Reduced, clusters: Iterable[Iterable[Hashable]]) -> list[Clique]:
-    """The largest among a user's clusters, the factors and the variables, by position."""
-    given = [
-        frozenset(place for place in map(model.position, cluster) if model.observed[place] < 0)
-        for cluster in label_sets("clusters", clusters)
-    ]
-    scopes = [frozenset(scope) for block in model.blocks for scope in block.scopes.tolist()]
-    singles = [frozenset([place]) for place in range(len(model.sizes))]
-    return maximal_sets([*given, *scopes, *singles])
-
-
-def cluster_region_graph(model: Reduced, outer: Sequence[Clique]) -> RegionGraph:
-    return RegionGraph.from_clusters([model.labels(members) for members in outer])
-
-
-def bethe_region_graph(model: Reduced) -> RegionGraph:
-    """A region for each factor of two or more variables, and one for each variable."""
-    scopes = [scope for block in _couplings(model) for scope in block.scopes.tolist()]
-    degrees = np.bincount([place for scope in scopes for place in scope], None, len(model.sizes))
-    singles = [
-        Region([label], 1 - degree)
-        for label, degree in zip(model.graph.variables, degrees.tolist(), strict=True)
-    ]
-    copies: defaultdict[Clique, int] = defaultdict(int)
-    outer, constraints = [], []
-    for scope in scopes:
-        # Factors on the same variables each have a region.
-        outer.append(Region(model.labels(scope), 1, role=copies[frozenset(scope)] or None))
-        copies[frozenset(scope)] += 1
-        constraints += [Constraint(outer[-1], singles[place]) for place in scope]
-    return RegionGraph([*outer, *singles], constraints)
-
-
-def _couplings(model: Reduced) -> tuple[Block, ...]:
-    return tuple(block for block in model.blocks if len(block.shape) > 1)
-
-
-def cluster_tables(model: Reduced, scopes: Sequence[Sequence[int]]) -> list[Floats]:
-    """The logarithm of the factors in each cluster. A factor goes to the smallest that holds it."""
-    tables = [np.zeros(model.sizes[list(scope)]) for scope in scopes]
-    index = SetIndex([frozenset(scope) for scope in scopes])
-    first: dict[Clique, int] = {}
-    for scope, table in scatter(model.blocks):
-        members = frozenset(scope)
-        if members not in first:
-            first[members] = min(index.holding(members), key=lambda place: tables[place].size)
-        tables[first[members]] += spread_over(table, scope, scopes[first[members]])
-    return tables
 
 
 @attrs.frozen(eq=False)
@@ -104,7 +51,9 @@ class Tier:
 
 @attrs.frozen(eq=False)
 class Layout:
-    """Outer regions, whose counting number is 1, and a link to each inner region within them.
+    """Outer regions, and a link to each inner region under them.
+
+    The factors of an outer region with counting number c are kept to the power 1 / c.
 
     Inner region `r` has the links `link_start[r]:link_start[r + 1]`. Their messages, each as long
     as its table, lie end to end from `message_start[r]`. Entry `e` of the outer table of link `l`
@@ -113,12 +62,23 @@ class Layout:
 
     outer: Tier
     inner: Tier
+    outer_numbers: Floats  # the counting numbers of the outer regions, which are above 0
     counting_numbers: Floats  # of the inner regions
     link_start: Integers
     message_start: Integers
     link_outer: Integers
     link_projection: Integers
     projections: Integers
+
+    @property
+    def link_weights(self) -> Floats:
+        return self.outer_numbers[self.link_outer]
+
+    def sum_over_links(self, values: Floats) -> Floats:
+        """For each inner region, the sum of a value of each of its links."""
+        degrees = np.diff(self.link_start)
+        owners = np.arange(len(degrees)).repeat(degrees)
+        return np.bincount(owners, values, len(degrees)).astype(np.float64)
 
 
 # Links from outer tables of one shape to the same axes: (shape, axes, outer regions, inner ones).
@@ -127,7 +87,7 @@ _Links = tuple[tuple[int, ...], tuple[int, ...], Any, Any]
 
 def bethe_layout(model: Reduced) -> Layout:
     """Belief propagation. The factors of one variable stay with that variable."""
-    outer = _couplings(model)
+    outer = couplings(model)
     entries = sum(block.tables.size for block in outer) + sum(model.sizes.tolist())
     require_memory(BYTES_PER_ENTRY * entries, "belief propagation", "use a smaller model")
     region = np.empty(len(model.sizes), dtype=np.int64)
@@ -148,48 +108,67 @@ def bethe_layout(model: Reduced) -> Layout:
         links += [(block.shape, (a,), rows, region[ends]) for a, ends in enumerate(block.scopes.T)]
         count += len(rows)
     degrees = np.bincount(_joined([link[3] for link in links]), minlength=len(region))
-    return _layout(outer, inner, (1 - degrees).astype(np.float64), links)
+    return _layout(outer, inner, np.ones(count), (1 - degrees).astype(np.float64), links)
 
 
-def cluster_layout(model: Reduced, outer: Sequence[Clique]) -> Layout:
-    """The cluster variational method on sets that hold every factor."""
+def table_work(model: Reduced, regions: Regions) -> tuple[int, int]:
+    """The entries of all outer tables, and the same with each counted once for each link."""
     sizes = model.sizes.tolist()
-    entries = table_entries(sizes, outer)
-    work = f"inference on clusters of up to {max(map(len, outer), default=0)} variables"
-    require_memory(BYTES_PER_ENTRY * sum(entries), work, "use smaller clusters")
-    numbers = {
-        cast(Clique, region.variables): region.counting_number
-        for region in RegionGraph.from_clusters(outer).regions
+    entries = {
+        region: math.prod(sizes[variable] for variable in regions.scopes[region])
+        for region in regions.outer
     }
-    largest = set(outer)
-    outer_scopes = _by_shape(sizes, outer)
-    inner_scopes = _by_shape(sizes, [members for members in numbers if members not in largest])
-    index = SetIndex([frozenset(scope) for scope in outer_scopes])
+    linked = sum(entries[outer] for region in regions.inner for outer in regions.above[region])
+    return sum(entries.values()), linked
+
+
+def require_room(entries: int, variables: int) -> None:
+    work = f"inference on clusters of up to {variables} variables"
+    require_memory(BYTES_PER_ENTRY * entries, work, "use smaller clusters")
+
+
+def table_order(model: Reduced, regions: Regions) -> tuple[list[int], list[int]]:
+    """The outer regions and the inner ones, in the order in which `gather` gives their tables."""
+    sizes = model.sizes.tolist()
+
+    def by_shape(chosen: list[int]) -> list[int]:
+        shapes = (tuple(sizes[variable] for variable in regions.scopes[each]) for each in chosen)
+        return [chosen[position] for group in like_shapes(shapes) for position in group]
+
+    return by_shape(regions.outer), by_shape(regions.inner)
+
+
+def region_layout(model: Reduced, regions: Regions) -> Layout:
+    """The cluster variational method on any regions."""
+    sizes, scopes = model.sizes.tolist(), regions.scopes
+    require_room(sum(table_work(model, regions)), max(map(len, scopes), default=0))
+    outer, inner = table_order(model, regions)
+    row = {region: position for position, region in enumerate(outer)}
     like = defaultdict(list)
-    for inner, scope in enumerate(inner_scopes):
-        for holder in index.holding(frozenset(scope)):
-            wider = outer_scopes[holder]
-            shape = tuple(sizes[variable] for variable in wider)
-            like[shape, tuple(map(wider.index, scope))].append((holder, inner))
-    linked = sum(math.prod(shape) * len(pairs) for (shape, _), pairs in like.items())
-    require_memory(BYTES_PER_ENTRY * (sum(entries) + linked), work, "use smaller clusters")
+    for position, region in enumerate(inner):
+        for holder in regions.above[region]:
+            shape = tuple(sizes[variable] for variable in scopes[holder])
+            axes = tuple(map(scopes[holder].index, scopes[region]))
+            like[shape, axes].append((row[holder], position))
+    tables, numbers = regions.log_tables(model), regions.counting_numbers(outer)
+    for region, number in zip(outer, numbers, strict=True):
+        tables[region] /= number
+    inner_scopes = [scopes[region] for region in inner]
     return _layout(
-        gather(outer_scopes, cluster_tables(model, outer_scopes)),
+        gather([scopes[region] for region in outer], [tables[region] for region in outer]),
         gather(inner_scopes, [np.zeros(model.sizes[scope]) for scope in inner_scopes]),
-        np.array([numbers[frozenset(scope)] for scope in inner_scopes], dtype=np.float64),
+        numbers,
+        regions.counting_numbers(inner),
         [(*key, np.array(pairs)[:, 0], np.array(pairs)[:, 1]) for key, pairs in like.items()],
     )
 
 
-def _by_shape(sizes: Sequence[int], sets: Sequence[Clique]) -> list[list[int]]:
-    """The sets as scopes, in the order that `gather` gives them."""
-    scopes = [sorted(members) for members in sets]
-    groups = like_shapes(tuple(sizes[variable] for variable in scope) for scope in scopes)
-    return [scopes[position] for group in groups for position in group]
-
-
 def _layout(
-    outer: Sequence[Block], inner: Sequence[Block], counting_numbers: Floats, links: list[_Links]
+    outer: Sequence[Block],
+    inner: Sequence[Block],
+    outer_numbers: Floats,
+    counting_numbers: Floats,
+    links: list[_Links],
 ) -> Layout:
     projections = []
     for shape, axes, _, _ in links:
@@ -205,6 +184,7 @@ def _layout(
     return Layout(
         outer=Tier.of(outer),
         inner=inner_tier,
+        outer_numbers=outer_numbers,
         counting_numbers=counting_numbers,
         link_start=offsets(degrees),
         message_start=offsets(degrees * np.diff(inner_tier.start)),

@@ -75,9 +75,10 @@ def pass_messages(
         run.normalized(layout.inner, state.inner),
     )
     numbers = layout.counting_numbers.repeat(np.diff(layout.inner.start))
+    weights = layout.outer_numbers.repeat(np.diff(layout.outer.start))
     log_z = (
         model.constant
-        - free_energy(outer, 1.0, layout.outer.log_factors)
+        - free_energy(outer, weights, weights * layout.outer.log_factors)
         - free_energy(inner, numbers, layout.inner.log_factors)
     )
     beliefs = layout.outer.blocks(outer) + layout.inner.blocks(inner)
@@ -97,6 +98,7 @@ class _Run:
     ) -> None:
         self.model, self.layout, self.settings, self.advance = model, layout, settings, advance
         self.degrees, self.sizes = np.diff(layout.link_start), np.diff(layout.inner.start)
+        self.above = layout.sum_over_links(layout.link_weights)  # n in `numpy_sweeps`
         self.start = start
         self.state = self.first_state()
         self.sweeps = 0
@@ -121,7 +123,9 @@ class _Run:
             inner = np.zeros_like(layout.inner.log_factors)
             return State(np.zeros(layout.message_start[-1]), inner, outer)
         # At a solution the messages of a region multiply to b ** -c. Share that out evenly.
-        shares = (-layout.counting_numbers / np.maximum(self.degrees, 1)).repeat(self.sizes)
+        shares = (-layout.counting_numbers / np.where(self.degrees, self.above, 1)).repeat(
+            self.sizes
+        )
         entries = runs(
             layout.inner.start[:-1].repeat(self.degrees), self.sizes.repeat(self.degrees)
         )
@@ -175,12 +179,12 @@ class _Run:
 
 def _single_loop(run: _Run) -> float:
     layout, tolerance = run.layout, run.settings.tolerance
-    powers = run.degrees + layout.counting_numbers
-    for region in np.flatnonzero(powers <= 0)[:1]:
+    powers = run.above + layout.counting_numbers
+    for region in np.flatnonzero(powers <= 1e-9)[:1]:
         raise InvalidValueError(
             f"the region of {run.model.labels(layout.inner.scope(int(region)))} lies in "
-            f"{run.degrees[region]} clusters and has counting number "
-            f"{layout.counting_numbers[region]:.0f}, so it has no plain update; "
+            f"clusters that count {run.above[region]:g} and has counting number "
+            f"{layout.counting_numbers[region]:g}, so it has no plain update; "
             "use method='double-loop'"
         )
     if run.compiled and run.schedule.parallel and (powers == 1).all():
@@ -214,7 +218,9 @@ def _double_loop(run: _Run) -> float:
     layout = run.layout
     numbers, owners = layout.counting_numbers, np.arange(len(run.sizes)).repeat(run.degrees)
     claims = np.bincount(layout.link_outer, numbers[owners] < 0)
-    allowance = np.bincount(owners, 1 / np.maximum(claims, 1)[layout.link_outer], len(numbers))
+    allowance = layout.sum_over_links(
+        layout.link_weights / np.maximum(claims, 1)[layout.link_outer]
+    )
     residual = _descend(run, np.maximum(numbers, -allowance), _PATIENCE)
     if residual > run.settings.tolerance and run.remaining:
         run.state = run.first_state()
@@ -226,7 +232,7 @@ def _descend(run: _Run, kept: Floats, patience: int) -> float:
     """The double loop with these counting numbers in the bound, until an inner loop stalls."""
     layout, state, tolerance = run.layout, run.state, run.settings.tolerance
     slopes = (kept - layout.counting_numbers).repeat(run.sizes)
-    bounded, exponents = np.flatnonzero(slopes > 0), 1 / (run.degrees + kept)
+    bounded, exponents = np.flatnonzero(slopes > 0), 1 / (run.above + kept)
     residual = change = 1.0
     while run.remaining and residual > tolerance:
         tangent = state.inner[bounded]

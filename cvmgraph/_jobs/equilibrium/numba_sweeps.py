@@ -31,6 +31,7 @@ class NumbaSweeps:
         # Room for the messages of any one region, and for one more.
         longest = (np.diff(layout.message_start) + np.diff(layout.inner.start)).max(initial=0)
         self.scratch = np.empty(longest)
+        self.weights = layout.link_weights
 
     def update_outer(self, state: State) -> None:
         state.outer[:] = self.layout.outer.log_factors
@@ -42,6 +43,7 @@ class NumbaSweeps:
         return _sweep(
             self.arrays,
             self.order,
+            self.weights,
             (state.messages, state.inner, state.outer, log_factors, exponents, self.scratch),
             schedule.parallel,
             schedule.damping,
@@ -92,6 +94,7 @@ def _log_ratio(top: float, bottom: float) -> float:
 def _sweep(
     arrays: _Arrays,
     order: Integers,
+    weights: Floats,
     tables: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
     parallel: bool,
     damping: float,
@@ -126,7 +129,7 @@ def _sweep(
             _peak(scratch, marginal, size)
             for state in range(size):
                 incoming = _log_ratio(scratch[marginal + state], messages[message + state])
-                inner[belief + state] += incoming
+                inner[belief + state] += weights[link] * incoming
             marginal, message = marginal + size, message + size
         if not _peak(inner, belief, size):
             return math.inf

@@ -1,15 +1,16 @@
 """One sweep of message passing between outer and inner regions, written to be read.
 
-An outer region A has the belief `b_A = factors * product of m_(R,A)` over its inner regions R. With
-n outer regions around R, whose counting number is c, the update of R is
+An outer region A has the belief `b_A = factors ** (1 / c_A) * product of m_(R,A)` over its inner
+regions R, where c is a counting number. With n the sum of c_A over the outer regions around R, the
+update of R is
 
     incoming_A = (b_A summed down to R) / m_(R,A)
-    b_R = (factors of R * product of incoming_A) ** (1 / (n + c))
+    b_R = (factors of R * product of incoming_A ** c_A) ** (1 / (n + c_R))
     m_(R,A) = b_R / incoming_A
 
-as in Heskes, Albers and Kappen (2003). For single variables n + c = 1, and this is belief
-propagation. Everything is a logarithm, scaled to peak at 0. A zero in a belief proves that state
-impossible, so 0 / 0 is 0.
+as in Heskes, Albers and Kappen (2003), who have c_A = 1. For single variables n + c_R = 1, and this
+is belief propagation, reweighted if c_A is not 1. Everything is a logarithm, scaled to peak at 0.
+A zero in a belief proves that state impossible, so 0 / 0 is 0.
 """
 
 from collections.abc import Sequence
@@ -51,6 +52,7 @@ class _Group:
     link_sizes: Integers
     messages: Integers  # the entries of their messages
     targets: Integers  # for each of those, its place in `inner`
+    weights: Floats  # for each of those, the counting number of its outer region
     outer: Integers  # for each of those, the run of outer entries that sum into it
     outer_runs: Integers  # the lengths of the runs
 
@@ -69,6 +71,7 @@ def _group(layout: Layout, regions: Integers) -> _Group:
         link_sizes=link_sizes,
         messages=runs(layout.message_start[regions], sizes * degrees),
         targets=runs(np.repeat(offsets(sizes)[:-1], degrees), link_sizes),
+        weights=layout.outer_numbers[holders].repeat(link_sizes),
         outer=runs(layout.outer.start[holders], lengths)[np.argsort(sums_into, kind="stable")],
         outer_runs=np.bincount(sums_into),
     )
@@ -126,7 +129,7 @@ class NumpySweeps:
             marginals = peaked(sums, group.link_sizes)
             incoming = log_ratio(marginals, old)
             product = log_factors[group.inner]
-            np.add.at(product, group.targets, incoming)
+            np.add.at(product, group.targets, group.weights * incoming)
             beliefs = peaked(product, group.sizes) * exponents[group.regions].repeat(group.sizes)
             state.inner[group.inner] = beliefs
             if _any_empty(beliefs, group.sizes):

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from cvmgraph._factors.graph import FactorGraph, Reduced, reduce
 from cvmgraph._factors.labels import listing
 from cvmgraph._jobs.equilibrium.choice import Choice, Clusters, Method, choose
-from cvmgraph._jobs.equilibrium.layout import BYTES_PER_ENTRY
+from cvmgraph._jobs.equilibrium.layout import BYTES_PER_ENTRY, table_work
+from cvmgraph._jobs.equilibrium.regions import lay_regions
 from cvmgraph._jobs.equilibrium.triangulation import junction_bytes, table_entries
 from cvmgraph._jobs.explaining.explanation import Equation, Explanation, Section
 from cvmgraph._regions.graph import Region, RegionGraph
@@ -18,6 +19,10 @@ _BEYOND_ANY_MACHINE = 10**18
 
 _OUTER_BELIEF = Equation(
     "b_A ~ f_A * product over R in A of m_(R,A)", r"b_A \propto f_A \prod_{R \subset A} m_{R \to A}"
+)
+_WEIGHTED_OUTER_BELIEF = Equation(
+    "b_A ~ f_A ^ (1 / c_A) * product over R in A of m_(R,A)",
+    r"b_A \propto f_A^{1 / c_A} \prod_{R \subset A} m_{R \to A}",
 )
 _INCOMING = Equation(
     "m_(A,R) ~ (sum over A - R of b_A) / m_(R,A)",
@@ -32,6 +37,15 @@ _INNER_BELIEFS = {
     "single": Equation(
         "b_R ~ (product over A around R of m_(A,R)) ^ (1 / (n_R + c_R))",
         r"b_R \propto \Big( \prod_{A \supset R} m_{A \to R} \Big)^{1 / (n_R + c_R)}",
+    ),
+    "weighted": Equation(
+        "b_R ~ (product over A around R of m_(A,R) ^ c_A) ^ (1 / (n_R + c_R))",
+        r"b_R \propto \Big( \prod_{A \supset R} m_{A \to R}^{c_A} \Big)^{1 / (n_R + c_R)}",
+    ),
+    "weighted double": Equation(
+        "b_R ~ (a_R ^ (k_R - c_R) * product over A around R of m_(A,R) ^ c_A) ^ (1 / (n_R + k_R))",
+        r"b_R \propto \Big( a_R^{k_R - c_R} \prod_{A \supset R} m_{A \to R}^{c_A} \Big)"
+        r"^{1 / (n_R + k_R)}",
     ),
     "double": Equation(
         "b_R ~ (f_R * a_R ^ (k_R - c_R) * product over A around R of m_(A,R)) ^ (1 / (n_R + k_R))",
@@ -90,12 +104,12 @@ def _count(number: int) -> str:
 def _regions(graph: RegionGraph) -> Iterator[str]:
     kinds = defaultdict(list)
     for region in graph.regions:
-        kinds[len(region.variables), region.counting_number].append(region)
+        kinds[len(region.variables), round(float(region.counting_number), 6)].append(region)
     ordered = sorted(kinds, reverse=True)
     for size, number in ordered[:_MOST_LINES]:
         like = kinds[size, number]
         example = listing(like[0].variables)
-        yield f"{len(like):,} of size {size} with c = {number}, such as {example}"
+        yield f"{len(like):,} of size {size} with c = {number:g}, such as {example}"
     if rest := ordered[_MOST_LINES:]:
         yield f"and {sum(len(kinds[kind]) for kind in rest):,} more; region_graph has them all"
 
@@ -119,14 +133,21 @@ def _equations(choice: Choice) -> Iterator[str | Equation]:
         yield "A is a factor f_A of several variables, and R one variable with its own factors f_R."
     else:
         yield "A is a cluster with the factors f_A, and R a region within one."
-    yield f"R lies in n_R of the A. A sweep updates {order}, up to normalization:"
-    kind = "double" if double else "bethe" if choice.outer is None else "single"
-    yield from (_OUTER_BELIEF, _INCOMING, _INNER_BELIEFS[kind], _OUTGOING)
+    regions = choice.declared
+    weighted = regions is not None and bool((regions.counting_numbers(regions.outer) != 1).any())
+    if weighted:
+        around, outer = "n_R is the sum of c_A over the A around R", _WEIGHTED_OUTER_BELIEF
+        kind = "weighted double" if double else "weighted"
+    else:
+        around, outer = "R lies in n_R of the A", _OUTER_BELIEF
+        kind = "double" if double else "bethe" if choice.outer is None else "single"
+    yield f"{around}. A sweep updates {order}, up to normalization:"
+    yield from (outer, _INCOMING, _INNER_BELIEFS[kind], _OUTGOING)
     if double:
         yield (
             "The outer loop sets a_R = b_R whenever the sweeps settle. k_R is c_R, raised as far "
             "towards 0 as a convex bound needs; if the sweeps stall, they restart with "
-            "k_R = max(c_R, 0)." + " Here f_R = 1." * (choice.outer is not None)
+            "k_R = max(c_R, 0)." + " Here f_R = 1." * (choice.outer is not None and not weighted)
         )
     yield "At the end, with means taken over the beliefs:"
     yield Equation(
@@ -147,18 +168,11 @@ def _cost(model: Reduced, choice: Choice, graph: RegionGraph) -> tuple[int, int,
     if choice.outer is None:
         linked = sum(entries(constraint.outer) for constraint in graph.constraints)
         return largest, BYTES_PER_ENTRY * sum(tables), linked
-    outer = table_entries(sizes, choice.outer)
     if choice.tree is not None:
+        outer = table_entries(sizes, choice.outer)
         passed = sum(outer[parent] for _, parent in choice.tree if parent >= 0)
-        return largest, junction_bytes(outer), passed + 2 * sum(outer)
-    clusters = {frozenset(model.labels(members)) for members in choice.outer}
-    linked = sum(
-        entries(holder)
-        for region in graph.regions
-        if region.variables not in clusters
-        for holder in graph.regions_holding(region.variables)
-        if holder.variables in clusters
-    )
+        return max(outer, default=0), junction_bytes(outer), passed + 2 * sum(outer)
+    stored, linked = table_work(model, choice.declared or lay_regions(model, graph))
     # A sequential sweep multiplies each message in twice: afresh, and when it changes.
     operations = linked if choice.method == "parallel" else 2 * linked
-    return largest, BYTES_PER_ENTRY * (sum(outer) + linked), operations
+    return largest, BYTES_PER_ENTRY * (stored + linked), operations
