@@ -79,6 +79,12 @@ def _run(group: Group, factor: Form | None, members: slice, memory: Floats, time
                 )
             case ops.Divide(out, numerator, denominator):
                 registers[out][:] = _ratio(registers[numerator], registers[denominator])
+            case ops.Add(out, first, second, subtract):
+                (np.subtract if subtract else np.add)(
+                    registers[first], registers[second], registers[out]
+                )
+            case ops.Constant(out, values):
+                registers[out][:] = np.array(values)[:, None]
             case ops.Join(out, sources, start):
                 joined = np.concatenate([registers[source] for source in sources])
                 registers[out][:] = joined[start : start + program.sizes[out]]

@@ -69,6 +69,24 @@ class Divide:
 
 
 @attrs.frozen
+class Add:
+    """Entry by entry, of two tables with one layout: their sum, or the first less the second."""
+
+    out: int
+    first: int
+    second: int
+    subtract: bool = False
+
+
+@attrs.frozen
+class Constant:
+    """A small table that is the same for every member."""
+
+    out: int
+    values: tuple[float, ...]
+
+
+@attrs.frozen
 class Join:
     """Put tables end to end, and keep as many numbers from `start` on as the result holds."""
 
@@ -134,7 +152,18 @@ class Distance:
 
 
 Operation = (
-    Read | Write | Contract | Normalize | Divide | Join | Transition | LeaveOneOut | Fit | Distance
+    Read
+    | Write
+    | Contract
+    | Normalize
+    | Divide
+    | Add
+    | Constant
+    | Join
+    | Transition
+    | LeaveOneOut
+    | Fit
+    | Distance
 )
 
 
@@ -167,14 +196,14 @@ class Program:
 def registers(operation: Operation) -> tuple[int, ...]:
     """All registers that an operation reads or fills."""
     match operation:
-        case Read(out=out) | Transition(out=out) | Write(source=out):
+        case Read(out=out) | Constant(out=out) | Transition(out=out) | Write(source=out):
             return (out,)
         case Contract(out, others) | Join(out, others) | Fit(out, others, start=None):
             return (out, *others)
         case Fit(out, others, start=int(start)):
             return (out, *others, start)
-        case Divide(out, numerator, denominator):
-            return out, numerator, denominator
+        case Divide(out, first, second) | Add(out, first, second):
+            return out, first, second
         case Normalize(out, source):
             return out, source
         case LeaveOneOut(first, second, third) | Distance(first, second, third):
