@@ -119,8 +119,25 @@ def recorded():
     return set(RECORD.read_text(encoding="utf-8").splitlines())
 
 
+def relaxed(line, present):
+    """The promise without the required keywords and flags that have since become optional."""
+    if call := re.fullmatch(r"([\w.]+)\((.*?)(?:, )?\*, (.*)\)", line):
+        name, first, keywords = call.groups()
+        needed = [k for k in keywords.split(", ") if f"{name}: keyword {k}=None" not in present]
+        return f"{name}({', '.join([first] * bool(first) + ['*'] * bool(needed) + needed)})"
+    if line.startswith("$ ") and ":" not in line:
+        command, *flags = line.split(" --")
+        still = (p for p in present if p.split(" --")[0] == command)
+        return next((p for p in still if set(p.split(" --")[1:]) <= set(flags)), line)
+    return line
+
+
+def broken(before, present):
+    return sorted(line for line in before - present if relaxed(line, present) not in present)
+
+
 def test_nothing_is_lost_or_changed():
-    lost = sorted(recorded() - promises())
+    lost = broken(recorded(), promises())
     assert not lost, "users rely on these:\n" + "\n".join(lost)
 
 
@@ -135,6 +152,7 @@ def test_additions_are_recorded():
     [
         (lambda a, b=1, *, c, d=2, e=3: None, True),
         (lambda a, b=1, e=3, *, d=2, c: None, True),
+        (lambda a, b=1, *, c=None, d=2: None, True),
         (lambda a, e=3, b=1, *, c, d=2: None, False),
         (lambda a, b=1, *, c, e, d=2: None, False),
         (lambda a, *, b=1, c, d=2: None, False),
@@ -145,7 +163,7 @@ def test_additions_are_recorded():
 )
 def test_only_a_compatible_signature_keeps_the_promises(changed, compatible):
     before = set(call_promises("f", lambda a, b=1, *, c, d=2: None))
-    assert (before <= set(call_promises("f", changed))) == compatible
+    assert (not broken(before, set(call_promises("f", changed)))) == compatible
 
 
 def test_exports_are_documented_and_shown_under_their_public_name():

@@ -1,12 +1,13 @@
 """The sampling noise of a Monte Carlo result."""
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from cvmgraph._support.arrays import Floats
+from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.means import mean_value, variance
 from cvmgraph._trajectories.pairs import Kind
 
@@ -71,6 +72,8 @@ class StandardErrors:
 
     def correlation(self, i: Hashable, j: Hashable, lag: int) -> Floats:
         """Shape (times,), to leading order in the number of runs."""
+        if (asked := self._run._asked_place(i, j, lag)) is not None:
+            return self._of_asked(np.s_[:, EQUAL_TIMES, asked])
         kind, place = self._run._pair(i, j, lag)
         if kind != (False, 0):
             return self._error(self._noise.pairs[kind][:, place])
@@ -78,6 +81,11 @@ class StandardErrors:
         squares = (values - mean_value(marginals, values)[:, None]) ** 2
         squares -= variance(marginals, values)[:, None]
         return self._error((marginals * squares**2).sum(axis=1))
+
+    def correlation_since(self, i: Hashable, j: Hashable, time: float) -> Floats:
+        """Shape (times,), to leading order in the number of runs."""
+        _, layer, place = self._run._since(i, j, time)
+        return self._of_asked(np.s_[:, layer, place])
 
     def delta_m(self, *, state: Hashable = None) -> Floats:
         """Shape (times,): the `delta_m` that noise alone puts between this result and the truth."""
@@ -88,6 +96,11 @@ class StandardErrors:
         else:
             squares = self.magnetization**2
         return np.asarray(np.sqrt(squares.sum(axis=1) / (squares.shape[1] or np.nan)))
+
+    def _of_asked(self, part: Any = ...) -> Floats:
+        assert self._run._asked is not None
+        assert self._run._asked.variances is not None
+        return self._error(self._run._asked.variances[part])
 
     def _of_frequency(self, frequency: Floats) -> Floats:
         return self._error(frequency * (1 - frequency))

@@ -13,6 +13,8 @@ Kind = tuple[bool, int]  # (between neighbours rather than of a node with itself
 ENERGY_KIND = (True, 1)
 SELF_ENERGY_KIND = (False, 1)
 GROUND_TRUTH_KINDS = frozenset({(True, 0), (True, 1), (False, 1), (False, 2)})
+# With real times there are no lags, and the energy is that of one time.
+SAME_TIME_KIND = (True, 0)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Iterable
 from numbers import Integral
+from typing import Any
 
 import attrs
 import numpy as np
 
 from cvmgraph._factors.network import Network
 from cvmgraph._support.arrays import Integers
-from cvmgraph._support.checks import whole_number
+from cvmgraph._support.checks import real_number, whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 
@@ -36,7 +37,10 @@ def _times(times: Iterable[int] | slice | None) -> tuple[int, ...] | slice | Non
         entries = tuple(times)
     for time in entries:
         if isinstance(time, bool) or not isinstance(time, Integral):
-            raise InvalidTypeError(f"times holds {time!r}; give whole numbers")
+            raise InvalidTypeError(
+                f"times holds {time!r}; give whole numbers. A continuous model takes "
+                "its times in the call, as in evolve(..., times=[0, 0.5])"
+            )
     return times if isinstance(times, slice) else tuple(map(int, entries))
 
 
@@ -53,6 +57,28 @@ def _energy(energy: bool | None) -> bool | None:
     return None if energy is None else bool(energy)
 
 
+def _pairs(pairs: Iterable[Any] | None) -> tuple[tuple[Hashable, Hashable], ...] | None:
+    if pairs is None:
+        return None
+    _collection("pairs", pairs)
+    found = []
+    for pair in pairs:
+        ends = tuple(pair) if isinstance(pair, Iterable) and not isinstance(pair, str) else ()
+        if len(ends) != 2:
+            raise InvalidTypeError(f"pairs holds {pair!r}; give pairs of nodes, as in [(i, j)]")
+        found.append((ends[0], ends[1]))
+    return tuple(found) or None
+
+
+def _since(times: Iterable[float] | None) -> tuple[float, ...] | None:
+    if times is None:
+        return None
+    _collection("since", times)
+    wanted = "a finite time from 0 on"
+    checked = [real_number("a time in since", t, wanted, lambda x: 0 <= x < np.inf) for t in times]
+    return tuple(checked) or None
+
+
 @attrs.frozen(kw_only=True)
 class Record:
     """What to keep of a run, for the argument `record`. By default everything is kept.
@@ -64,6 +90,10 @@ class Record:
         times: The times to keep, as whole numbers or a slice; -1 is the last.
         lags: With `correlations=True`, the lags of the correlations to keep.
         energy: Whether to keep the energy. By default it is kept with `correlations=True`.
+        pairs: For `simulate` and `exact`, any pairs `(i, j)` of recorded nodes. The result has
+            their `correlation` at lag 0, and their `correlation_since` each time in `since`.
+        since: The earlier times of those correlations. Without `pairs`, they are kept for each
+            recorded node with itself.
     """
 
     nodes: tuple[Hashable, ...] | frozenset[Hashable] | None = attrs.field(
@@ -72,6 +102,10 @@ class Record:
     times: tuple[int, ...] | slice | None = attrs.field(default=None, converter=_times)
     lags: frozenset[int] | None = attrs.field(default=None, converter=_lags)
     energy: bool | None = attrs.field(default=None, converter=_energy)
+    pairs: tuple[tuple[Hashable, Hashable], ...] | None = attrs.field(
+        default=None, converter=_pairs
+    )
+    since: tuple[float, ...] | None = attrs.field(default=None, converter=_since)
 
 
 def chosen_positions(record: Record, network: Network) -> Integers | None:

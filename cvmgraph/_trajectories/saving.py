@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 from cvmgraph._support.errors import Error, FileAccessError, InvalidValueError, MissingFileError
 from cvmgraph._support.memory import require_memory
 from cvmgraph._support.writing import FileName, as_path, atomic_write
+from cvmgraph._trajectories.asked import Asked
 from cvmgraph._trajectories.labels import decode, encode
 from cvmgraph._trajectories.noise import Noise
 from cvmgraph._trajectories.pairs import Pairs, kind_name
 from cvmgraph._trajectories.trajectory import Trajectory
 
 FORMAT = "cvmgraph trajectory"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "header.json"
+_LACKING_IN_VERSION_1 = {"continuous": False, "asked_pairs": False}
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -44,7 +46,7 @@ def save(run: Trajectory, path: FileName, *, labels_as_text: bool) -> None:
             f"save writes an archive, and {path.name!r} is named as a table; end the name "
             "in .npz, or use to_csv"
         )
-    pairs, noise = run._pairs, run._noise
+    pairs, asked, noise = run._pairs, run._asked, run._noise
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -55,6 +57,8 @@ def save(run: Trajectory, path: FileName, *, labels_as_text: bool) -> None:
         "nodes": _encoded(run._nodes, labels_as_text),
         "states": _encoded(run.states, labels_as_text),
         "correlations": None if pairs is None else sorted(pairs.tables),
+        "continuous": run._continuous,
+        "asked_pairs": asked is not None,
         "no_energy": run._energy if isinstance(run._energy, str) else None,
         "runs": run.runs,
         "seed": run.seed,
@@ -72,6 +76,11 @@ def save(run: Trajectory, path: FileName, *, labels_as_text: bool) -> None:
     if pairs is not None:
         arrays |= {"pair_first": pairs.first, "pair_second": pairs.second}
         arrays |= {kind_name(kind): table for kind, table in pairs.tables.items()}
+    if asked is not None:
+        arrays |= {"asked_first": asked.first, "asked_second": asked.second}
+        arrays |= {"asked_since": asked.since, "asked_correlation": asked.values}
+        if asked.variances is not None:
+            arrays["asked_correlation_variance"] = asked.variances
     if noise is not None:
         arrays["shares_variance"] = noise.shares
         arrays["global_magnetization_variance"] = noise.global_magnetization
@@ -107,7 +116,7 @@ def load(path: FileName) -> Trajectory:
                     f"{header.get('library_version')}, and this cvmgraph reads up to version "
                     f"{FORMAT_VERSION}; upgrade cvmgraph"
                 )
-            return _read(archive, header)
+            return _read(archive, _LACKING_IN_VERSION_1 | header)
     except Error:
         raise
     except _DAMAGE as error:
@@ -142,22 +151,32 @@ def _read(archive: zipfile.ZipFile, header: dict[str, Any]) -> Trajectory:
             raise ValueError(f"the array {name} does not fit the header")
         return found
 
+    def ends(name: str) -> tuple[Any, Any]:
+        first = array(f"{name}_first", -1, kind="i")
+        second = array(f"{name}_second", len(first), kind="i")
+        if any(((end < 0) | (end >= len(nodes))).any() for end in (first, second)):
+            raise ValueError("a pair names a node that it lacks")
+        return first, second
+
     nodes, states = _decoded(header["nodes"]), _decoded(header["states"])
-    times = array("times", -1, kind="i")
+    times = array("times", -1, kind="f" if header["continuous"] else "i")
     rows, size, count = len(times), len(nodes), len(states)
-    if times[0] < 0 or (np.diff(times) <= 0).any() or header["network_size"] < size:
+    if not (times[0] >= 0 and (np.diff(times) > 0).all()) or header["network_size"] < size:
         raise ValueError("its times or its size are impossible")
-    pairs = noise = None
+    pairs = asked = noise = None
     widths = {}
     if header["correlations"] is not None:
-        first = array("pair_first", -1, kind="i")
-        second = array("pair_second", len(first), kind="i")
-        if any(((end < 0) | (end >= size)).any() for end in (first, second)):
-            raise ValueError("a pair names a node that it lacks")
+        first, second = ends("pair")
         for neighbour, lag in header["correlations"]:
             widths[bool(neighbour), int(lag)] = len(first) if neighbour else size
         tables = {kind: array(kind_name(kind), rows, width) for kind, width in widths.items()}
         pairs = Pairs(first, second, tables)
+    if header["asked_pairs"]:
+        first, second = ends("asked")
+        since = array("asked_since", -1, kind=times.dtype.kind)
+        shape = rows, 1 + len(since), len(first)
+        variances = None if header["runs"] is None else array("asked_correlation_variance", *shape)
+        asked = Asked(first, second, since, array("asked_correlation", *shape), variances)
     if header["runs"] is not None:
         noise = Noise(
             int(header["runs"]),
@@ -177,6 +196,7 @@ def _read(archive: zipfile.ZipFile, header: dict[str, Any]) -> Trajectory:
         shares=array("shares", rows, count),
         energy=array("energy", rows) if header["no_energy"] is None else str(header["no_energy"]),
         pairs=pairs,
+        asked=asked,
         noise=noise,
         method=str(header["method"]),
         violation=float(array("violation")),

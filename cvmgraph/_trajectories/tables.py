@@ -10,6 +10,7 @@ from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.optional import optional_module
 from cvmgraph._support.writing import FileName, write_csv
+from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.noise import StandardErrors
 from cvmgraph._trajectories.pairs import kind_name
 from cvmgraph._trajectories.trajectory import TableName, Trajectory
@@ -58,6 +59,20 @@ def to_xarray(run: Trajectory) -> Any:
             if run._noise is not None:
                 errors = run.standard_errors._error(run._noise.pairs[kind])
                 variables[kind_name(kind) + "_error"] = (axes, errors)
+    if run._asked is not None:
+        asked = run._asked
+        coordinates["since"] = asked.since
+        coordinates["asked_i"] = ("asked_pair", nodes[asked.first])
+        coordinates["asked_j"] = ("asked_pair", nodes[asked.second])
+        tables = {"": asked.values}
+        if run.runs is not None:
+            tables["_error"] = run.standard_errors._of_asked()
+        for suffix, table in tables.items():
+            variables["correlation" + suffix] = (("time", "asked_pair"), table[:, EQUAL_TIMES])
+            variables["correlation_since" + suffix] = (
+                ("time", "since", "asked_pair"),
+                table[:, 1:],
+            )
     notes = {"method": run.method, "violation": run.violation, "cvmgraph_version": run.version}
     if run.runs is not None:
         notes |= {"runs": run.runs, "seed": run.seed}
@@ -66,7 +81,12 @@ def to_xarray(run: Trajectory) -> Any:
 
 def _columns(run: Trajectory, table: TableName | None) -> Columns:
     """The columns of a table, as views of one shape."""
-    builders = {"nodes": _node_columns, "means": _mean_columns, "correlations": _pair_columns}
+    builders = {
+        "nodes": _node_columns,
+        "means": _mean_columns,
+        "correlations": _pair_columns,
+        "pairs": _asked_columns,
+    }
     name = ("nodes" if run.nodes else "means") if table is None else table
     if not isinstance(name, str) or name not in builders:
         raise InvalidValueError(f"there is no table {table!r}; use one of {', '.join(builders)}")
@@ -115,6 +135,27 @@ def _pair_columns(run: Trajectory) -> Columns:
         variances = np.hstack([run._noise.pairs[kind] for kind in kinds])
         columns["correlation_error"] = run.standard_errors._error(variances)
     held = ~np.isnan(values)
+    return {name: np.broadcast_to(column, held.shape)[held] for name, column in columns.items()}
+
+
+def _asked_columns(run: Trajectory) -> Columns:
+    asked = run._asked
+    if asked is None:
+        raise InvalidValueError("no pairs were asked for; run with record=Record(pairs=...)")
+    times, nodes = run.times[:, None], _labels(run.nodes)
+    since = np.hstack([times, np.tile(asked.since, (len(times), 1))])
+    columns: Columns = {
+        "time": times[:, :, None],
+        "since": since[:, :, None],
+        "i": nodes[asked.first],
+        "j": nodes[asked.second],
+        "correlation": asked.values,
+    }
+    if run.runs is not None:
+        columns["correlation_error"] = run.standard_errors._of_asked()
+    wanted = since < times
+    wanted[:, EQUAL_TIMES] = True
+    held = np.broadcast_to(wanted[:, :, None], asked.values.shape)
     return {name: np.broadcast_to(column, held.shape)[held] for name, column in columns.items()}
 
 

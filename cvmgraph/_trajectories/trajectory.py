@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from cvmgraph._factors.network import unknown_node
 from cvmgraph._support.arrays import Floats, Integers
@@ -13,11 +14,13 @@ from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
 from cvmgraph._support.version import VERSION
 from cvmgraph._support.writing import FileName
+from cvmgraph._trajectories.asked import EQUAL_TIMES, Asked
 from cvmgraph._trajectories.means import mean_value, state_shares, variance
 from cvmgraph._trajectories.noise import Noise, StandardErrors
 from cvmgraph._trajectories.pairs import Kind, Pairs, holders
+from cvmgraph._trajectories.times import places_among
 
-TableName = Literal["nodes", "means", "correlations"]
+TableName = Literal["nodes", "means", "correlations", "pairs"]
 
 
 def _read_only(array: Floats) -> Floats:
@@ -33,7 +36,8 @@ class Trajectory:
 
     Attributes:
         states: The labels of the states, in the order of the last axis of `marginals`.
-        times: The recorded times; 0 to `steps` unless a `Record` chose others.
+        times: The recorded times: 0 to `steps` unless a `Record` chose others, or the real times
+            of a continuous model.
         marginals: The probability of each state, of shape (times, nodes, states).
         method: The approximation's name, "exact" or "monte-carlo".
         violation: The largest miss of a marginalization constraint.
@@ -42,7 +46,7 @@ class Trajectory:
     """
 
     states: tuple[Hashable, ...]
-    times: Integers
+    times: NDArray[Any]
     marginals: Floats
     method: str
     violation: float
@@ -55,6 +59,7 @@ class Trajectory:
     _energy: Floats | str  # or why there is none
     _pairs: Pairs | None
     _noise: Noise | None
+    _asked: Asked | None = None
 
     def __attrs_post_init__(self) -> None:
         self.marginals.setflags(write=False)
@@ -64,7 +69,7 @@ class Trajectory:
         return {field.name: getattr(self, field.name) for field in attrs.fields(Trajectory)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_asked": None} | state)
         self.__attrs_post_init__()
 
     def __repr__(self) -> str:
@@ -73,7 +78,10 @@ class Trajectory:
             nodes = f"{len(self._nodes):,} of {nodes}"
         first, last = self.times[0], self.times[-1]
         times = f"times {first} to {last}" if first < last else f"time {last}"
-        if len(self.times) <= last - first:
+        if self._continuous:
+            many = f"{len(self.times):,} times from {first:g} to {last:g}"
+            times = many if first < last else f"time {last:g}"
+        elif len(self.times) <= last - first:
             times = f"{len(self.times):,} of the {times}"
         states = repr(self.states) if len(self.states) <= 5 else f"({len(self.states)})"
         runs = f", {self.runs:,} runs" if self.runs else ""
@@ -116,7 +124,7 @@ class Trajectory:
 
     @property
     def energy(self) -> Floats:
-        """The energy per node, of shape (times,). It spans a step, so it is NaN at time 0."""
+        """The energy per node, of shape (times,). If it spans a step, it is NaN at time 0."""
         if isinstance(self._energy, str):
             raise InvalidValueError(self._energy)
         return _read_only(self._energy)
@@ -146,16 +154,27 @@ class Trajectory:
 
         Args:
             i: The label of the node at the later time.
-            j: The label of that node again, or of a neighbour.
-            lag: How many steps earlier `j` is taken.
+            j: The label of that node again, of a neighbour, or of a node that `Record(pairs=...)`
+                paired with it.
+            lag: How many steps earlier `j` is taken; 0 with real times.
             neighbour: On an infinite tree, where one label stands for many nodes, `j` means a
                 neighbour of `i` even if it has the same label.
         """
+        if self._asked and (asked := self._asked_place(i, j, lag)) is not None:
+            return _read_only(self._asked.values[:, EQUAL_TIMES, asked])
         kind, place = self._pair(i, j, lag, neighbour)
         if kind == (False, 0):
             return _read_only(variance(self.marginals[:, place], self._numbers()))
         assert self._pairs is not None
         return _read_only(self._pairs.tables[kind][:, place])
+
+    def correlation_since(self, i: Hashable, j: Hashable, time: float) -> Floats:
+        """The connected correlation <s_i^t s_j^time> - m_i^t m_j^time, NaN for t < time.
+
+        `simulate` and `exact` keep it if given `record=Record(pairs=[(i, j)], since=[time])`.
+        """
+        asked, layer, place = self._since(i, j, time)
+        return _read_only(asked.values[:, layer, place])
 
     def delta_m(self, other: "Trajectory", *, state: Hashable = None) -> Floats:
         """The root mean square over nodes of the difference in magnetization, of shape (times,).
@@ -181,9 +200,10 @@ class Trajectory:
         """A pandas DataFrame in long form.
 
         Args:
-            table: "nodes" has a row for each time and node, "means" for each time, and
-                "correlations" for each time, pair and lag. The default is "nodes", or "means" if
-                no node was recorded.
+            table: "nodes" has a row for each time and node, "means" for each time,
+                "correlations" for each time, pair and lag, and "pairs" for each two times and
+                pair that a `Record` asked for. The default is "nodes", or "means" if no node was
+                recorded.
         """
         from cvmgraph._trajectories.tables import to_dataframe
 
@@ -221,6 +241,26 @@ class Trajectory:
     def _state_shares(self) -> Floats:
         return _read_only(state_shares(self.marginals) if self._shares is None else self._shares)
 
+    @property
+    def _continuous(self) -> bool:
+        return self.times.dtype.kind == "f"
+
+    def _asked_place(self, i: Hashable, j: Hashable, lag: int) -> int | None:
+        """Where the asked pairs hold a correlation at a lag, which they do only at lag 0."""
+        if self._asked is None or lag != 0:
+            return None
+        ends = self.column(i), self.column(j)
+        return self._asked.places.get(ends, self._asked.places.get(ends[::-1]))
+
+    def _since(self, i: Hashable, j: Hashable, time: float) -> tuple[Asked, int, int]:
+        ends, asked = (self.column(i), self.column(j)), self._asked
+        if asked and (layer := asked.layer(time)) and ends in asked.places:
+            return asked, layer, asked.places[ends]
+        raise InvalidValueError(
+            f"this result holds no correlation of {i!r} with {j!r} at time {time}; run simulate "
+            f"or exact with record=Record(pairs=[({i!r}, {j!r})], since=[{time}])"
+        )
+
     def _numbers(self) -> Floats:
         if self._values is None:
             raise InvalidValueError(
@@ -241,7 +281,12 @@ class Trajectory:
         self, i: Hashable, j: Hashable, lag: int, neighbour: bool = False
     ) -> tuple[Kind, int]:
         """The table and the column that hold a correlation."""
-        lag = whole_number("lag", lag)
+        if self._continuous and lag != 0:
+            raise InvalidValueError(
+                f"lag is {lag!r}, but real times have only lag 0; for two times, run simulate or "
+                "exact with record=Record(since=[...]) and read correlation_since"
+            )
+        lag = 0 if self._continuous else whole_number("lag", lag)
         first, second = self.column(i), self.column(j)
         self._numbers()
         kind = (bool(neighbour) or first != second, lag)
@@ -253,14 +298,15 @@ class Trajectory:
         if place is None:
             raise InvalidValueError(
                 f"nodes {i!r} and {j!r} are not neighbours, and correlations are kept only for a "
-                "node with itself or a neighbour. For exact or simulate, join them by an edge of "
-                "zero strength; an approximation would take the ends of that edge to be independent"
+                "node with itself or a neighbour. exact and simulate keep any pair with "
+                "record=Record(pairs=..., since=...)"
             )
         table = self._pairs.tables.get(kind)
         if table is None or (self.times[-1] >= lag and np.isnan(table[:, place]).all()):
+            remedy = f"{holders(kind)}, and keep that lag in any Record"
             raise InvalidValueError(
                 f"this result of {self.method} holds no correlation of {i!r} with {j!r} at lag "
-                f"{lag}; use {holders(kind)}, and keep that lag in any Record"
+                f"{lag}; use {'pair(), simulate or exact' if self._continuous else remedy}"
             )
         return kind, place
 
@@ -275,11 +321,12 @@ class Trajectory:
                 f"{self!r} and {other!r} differ in their nodes or states; "
                 "compare results for one network and one kind of model"
             )
-        missing = np.setdiff1d(self.times, other.times)
+        rows = places_among(other.times, self.times)
+        missing = self.times[rows < 0]
         if len(missing):
             raise InvalidValueError(
                 f"time {missing[0]} is missing from {other!r}; run both for the same times"
             )
         same = self._nodes is other._nodes or self.nodes == other.nodes
         columns = slice(None) if same else [other.column(node) for node in self._nodes]
-        return np.searchsorted(other.times, self.times), columns
+        return rows, columns

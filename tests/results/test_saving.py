@@ -98,8 +98,8 @@ def rewritten(path, name, content):
 
 
 def test_newer_foreign_and_missing_files(tmp_path):
-    header = {"format": "cvmgraph trajectory", "format_version": 2, "library_version": "9.0"}
-    with pytest.raises(cvm.Error, match=r"version 2, from cvmgraph 9\.0.*upgrade"):
+    header = {"format": "cvmgraph trajectory", "format_version": 3, "library_version": "9.0"}
+    with pytest.raises(cvm.Error, match=r"version 3, from cvmgraph 9\.0.*upgrade"):
         cvm.load(rewritten(tmp_path / "new.npz", "header.json", json.dumps(header)))
     for array in np.zeros((3, 2, 2)), np.zeros((3, 3, 2), object):
         content = io.BytesIO()

@@ -48,7 +48,7 @@ def simulate(
         correlations=correlations,
         record=record,
         available=GROUND_TRUTH_KINDS,
-        copies=2,
+        sampled=True,
     )
     marginals = model.initial_marginals(initial)
 
