@@ -14,6 +14,9 @@ def draw_comparison(comparison: Comparison, ax: Any) -> Any:
     ax = axes(ax)
     for place, (name, error, _, _, seconds) in enumerate(rows):
         label = plain(name) + (" (no error)" if error <= ROUNDING else "")
+        low, high, *_ = comparison._bounds()[place]
+        if low == 0 < noise:
+            label, error = plain(name) + " (at most)", high
         marker = _MARKERS[place % len(_MARKERS)]
         ax.plot([seconds], [max(error, ROUNDING)], marker, markersize=7, label=label)
     if noise > 0:

@@ -26,17 +26,20 @@ def test_against_exact_the_diamond_solves_a_star_graph():
     assert f"{expected[5]:.2e}" in str(table).splitlines()[2]
 
 
-def test_against_monte_carlo_an_exact_method_shows_only_noise():
+def test_against_monte_carlo_an_exact_method_shows_no_error():
     model = cvm.SIR(nx.balanced_tree(2, 7), infection=0.5, recovery=0.3)
     settings = {"steps": 4, "initial": np.tile([0.8, 0.2, 0], (255, 1)), "runs": 2000, "seed": 4}
     table = cvm.compare(model, {"mine": cvm.pair()}, state="R", **settings)
     assert_array_equal(table.reference.marginals, cvm.simulate(model, **settings).marginals)
-    assert_allclose(table.errors["mine"], table.noise, rtol=0.25, atol=1e-14)
+    raw = table.trajectories["mine"].delta_m(table.reference, state="R")
+    assert_allclose(raw, table.noise, rtol=0.25, atol=1e-14)
+    assert table.errors["mine"].mean() < 0.3 * table.noise.mean()
+    assert table.to_dataframe().mean_low["mine"] == 0
+    assert "95% interval" in str(table)
     assert "monte-carlo (2,000 runs)" in str(table)
     ax = cvm.plot(table, ax=Figure().add_subplot())
-    assert_allclose(
-        ax.lines[0].get_xydata(), [[table.seconds["mine"], table.errors["mine"][1:].mean()]]
-    )
+    bound = table.to_dataframe().mean_high["mine"]
+    assert_allclose(ax.lines[0].get_xydata(), [[table.seconds["mine"], bound]])
     assert_allclose(ax.lines[1].get_ydata(), table.noise[1:].mean())
 
 
@@ -45,8 +48,10 @@ def test_a_given_reference_may_be_longer_and_partial():
     reference = cvm.simulate(MODEL, steps=8, initial=0.4, runs=100, seed=0, record=record)
     table = cvm.compare(MODEL, {"<b>$": cvm.star()}, reference=reference, **SETTINGS)
     mine = cvm.evolve(MODEL, cvm.star(), **SETTINGS).magnetization[[2, 5]][:, [3, 0]]
-    expected = np.sqrt(((mine - reference.magnetization[:2]) ** 2).mean(axis=1))
-    assert_allclose(table.errors["<b>$"], expected)
+    squares = (mine - reference.magnetization[:2]) ** 2
+    squares -= reference.standard_errors.magnetization[:2] ** 2
+    assert_allclose(table.errors["<b>$"], np.sqrt(squares.mean(axis=1).clip(0)))
+    assert_allclose(table.node_errors["<b>$"], np.sqrt(squares.mean(axis=0).clip(0)))
     assert (len(table.noise), table.reference_seconds) == (2, None)
     assert "<td>&lt;b&gt;$</td>" in table._repr_html_()
     with pytest.raises(cvm.Error, match="no nodes at time 6"):

@@ -11,8 +11,9 @@ from cvmgraph._factors.markov import Model, require_finite_model, require_model
 from cvmgraph._jobs.evolving.engine import evolve
 from cvmgraph._jobs.truth.comparison import Comparison
 from cvmgraph._jobs.truth.enumeration import plan
+from cvmgraph._jobs.truth.errors import Scatter, errors_of, measure_of
 from cvmgraph._jobs.truth.exact import exact
-from cvmgraph._jobs.truth.simulate import simulate
+from cvmgraph._jobs.truth.simulate import sample
 from cvmgraph._regions.clusters import Approximation
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
@@ -37,6 +38,8 @@ def compare(
     progress: bool = False,
 ) -> Comparison:
     """Measure the error and the time of approximations. By default the truth is `exact`.
+
+    Against Monte Carlo, the errors have its sampling noise taken out, and come with intervals.
 
     Args:
         model: Any model.
@@ -78,7 +81,7 @@ def compare(
             whole_number("runs", runs, least=2),
             whole_number("seed", 0 if seed is None else seed),
         )
-        truth = functools.partial(simulate, model, runs=runs, seed=seed, threads=threads, **shared)
+        truth = functools.partial(sample, model, runs=runs, seed=seed, threads=threads, **shared)
 
     # The approximations go first: they are quick, and one of them may be refused.
     trajectories, seconds, reference_seconds = {}, {}, None
@@ -88,8 +91,11 @@ def compare(
                 evolve, model, approximation, record=record, threads=threads, **shared
             )
         )
+    measure = measure_of(model, state)
+    scatter = Scatter(trajectories, measure)
     if reference is None:
         if runs is not None:
+            truth = functools.partial(truth, watch=scatter)
             truth(runs=2, steps=min(steps, 2))  # loads the kernels, so that a long run is made once
         reference, reference_seconds = _timed(truth)
     noise = None
@@ -98,7 +104,10 @@ def compare(
     return Comparison(
         reference=reference,
         trajectories=trajectories,
-        errors={name: run.delta_m(reference, state=state) for name, run in trajectories.items()},
+        measured={
+            name: errors_of(run, reference, measure, scatter, name)
+            for name, run in trajectories.items()
+        },
         noise=noise,
         seconds=seconds,
         reference_seconds=reference_seconds,

@@ -1,8 +1,10 @@
 """Monte Carlo: the ground truth for a system of any size."""
 
+from collections.abc import Callable
 from typing import Any
 
 from cvmgraph._factors.markov import Model, require_finite_model
+from cvmgraph._support.arrays import Integers
 from cvmgraph._support.checks import thread_count, whole_number
 from cvmgraph._support.memory import require_memory
 from cvmgraph._support.progress import progress_bar
@@ -39,6 +41,33 @@ def simulate(
         threads: The most threads to use; by default one for each core.
         progress: Show a progress bar on long work at a terminal.
     """
+    return sample(
+        model,
+        steps=steps,
+        initial=initial,
+        runs=runs,
+        seed=seed,
+        correlations=correlations,
+        record=record,
+        threads=threads,
+        progress=progress,
+    )
+
+
+def sample(
+    model: Model,
+    *,
+    steps: int,
+    initial: Any,
+    runs: int,
+    seed: int,
+    correlations: bool,
+    threads: int | None,
+    progress: bool,
+    record: Record | None = None,
+    watch: Callable[[int, Integers, Integers], None] | None = None,
+) -> Trajectory:
+    """`simulate`, which shows `watch` each recorded row and the counts in groups of runs there."""
     require_finite_model(model, "simulate")
     runs, seed = whole_number("runs", runs, least=1), whole_number("seed", seed)
     threads = thread_count(threads)
@@ -69,12 +98,17 @@ def simulate(
     rules = step_rules(model, groups, 1) if recorder.steps else []
     estimator = Estimator(model, recorder, runs=runs, seed=seed)
     ensemble = Ensemble(size, count, runs=runs, seed=seed, depth=depth, threads=threads)
+
+    def advance(time: int, rules: Any) -> None:
+        estimator.add(time, ensemble.advance(rules, estimator.pairs(time), estimator.terms(time)))
+        if watch and (row := recorder.row(time)) is not None:
+            watch(row, *ensemble.groups())
+
     with progress_bar(recorder.steps, "simulate", show=progress) as done:
-        estimator.add(0, ensemble.advance(start_rules(marginals), estimator.pairs(0), []))
+        advance(0, start_rules(marginals))
         for time in range(1, recorder.steps + 1):
             if time > 1 and model.varies_in_time:
                 rules = step_rules(model, groups, time)
-            tally = ensemble.advance(rules, estimator.pairs(time), estimator.terms(time))
-            estimator.add(time, tally)
+            advance(time, rules)
             done(1)
     return recorder.finish(method="monte-carlo", violation=0.0, noise=estimator.noise)

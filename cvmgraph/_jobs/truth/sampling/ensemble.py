@@ -10,14 +10,15 @@ import attrs
 import numpy as np
 
 from cvmgraph._jobs.truth.sampling.draws import STRIDE
-from cvmgraph._jobs.truth.sampling.lanes import LANES, WORDS
+from cvmgraph._jobs.truth.sampling.lanes import LANES, WIDTH, WORDS
 from cvmgraph._jobs.truth.sampling.rules import Rule
-from cvmgraph._jobs.truth.sampling.tallies import count_pairs, count_states, sum_pairs
+from cvmgraph._jobs.truth.sampling.tallies import count_groups, count_pairs, count_states, sum_pairs
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.threads import share_out
 
 _CALL = 1 << 18  # passes over a batch in one call of a kernel: a few milliseconds
 _WORTH_A_THREAD = 1 << 15
+_GROUPS = 32
 
 Ends = tuple[Integers, Integers]
 Wanted = Mapping[Any, tuple[Ends, int]]  # pairs of nodes with their lag, under any key
@@ -101,6 +102,17 @@ class Ensemble:
         self._origin += size * batches * STRIDE
         by_run = populations.swapaxes(0, 1).reshape(planes, batches * LANES)
         return Tally(counts, joint, by_run[:, : self._runs], sums[: self._runs])
+
+    def groups(self) -> tuple[Integers, Integers]:
+        """The present counts (group, node, state - 1) in groups of runs, and the groups' sizes."""
+        width = min(WIDTH, 1 << max((self._runs // _GROUPS).bit_length() - 1, 0))
+        masks = np.array([((1 << width) - 1) << low for low in range(0, WIDTH, width)], np.uint64)
+        sizes = np.bincount(np.arange(self._runs) // width % _GROUPS)
+        batches, size, planes, _ = self._shape
+        counts = np.zeros((len(sizes), size, planes), np.int64)
+        for nodes in self._pieces(size, batches * planes):
+            count_groups(self._history[0], nodes, masks, counts)
+        return counts, sizes
 
     def _count_pairs(self, ends: Ends, lag: int, batches: tuple[int, int], joint: Integers) -> None:
         now, then = self._history[0], self._history[lag]

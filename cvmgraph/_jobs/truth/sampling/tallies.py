@@ -25,6 +25,20 @@ def count_states(now: Array, nodes: Any, batches: Any, counts: Array, population
 
 
 @kernel
+def count_groups(now: Array, nodes: Any, masks: Array, counts: Array) -> None:
+    """Add to `counts` (group, node, plane). The masks cut words into parts, dealt out in turn."""
+    groups = len(counts)
+    for batch in range(len(now)):
+        for word in range(WORDS):
+            for part in range(len(masks)):
+                group = ((batch * WORDS + word) * len(masks) + part) % groups
+                for node in range(*nodes):
+                    for plane in range(now.shape[2]):
+                        bits = now[batch, node, plane, word] & masks[part]
+                        counts[group, node, plane] += count_bits(bits)
+
+
+@kernel
 def count_pairs(now: Array, then: Array, ends: Any, batches: Any, counts: Array) -> None:
     """Add to `counts` (pair, plane now, plane then) for the pairs of nodes in `ends`."""
     first, second = ends
