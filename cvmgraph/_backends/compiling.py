@@ -1,21 +1,28 @@
-"""How every kernel is compiled: without the GIL, and cached on disk where that is possible."""
+"""How Numba's kernels are compiled: without the GIL, and cached on disk where that is possible.
+
+Numba's cache watches only a kernel's own file, lets processes race for the files of different
+signatures, and runs whatever it finds. So each signature is compiled under a name that says what it
+was made from, and its files are used only if they match a seal.
+"""
 
 import functools
-import hashlib
-import pickle
-import sys
-from collections.abc import Callable
+import types
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
-import attrs
+import llvmlite.binding as llvm
 import numba
-from numba.core import event
+import numpy as np
+from numba.extending import overload
 
+from cvmgraph._backends.sources import announce_compiling, digest, source_digest
 from cvmgraph._support.errors import InvalidValueError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def can_compile() -> bool:
@@ -24,20 +31,20 @@ def can_compile() -> bool:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use."""
+    """Compile `function` on first use. Python and other kernels call it, with no keywords."""
     if not can_compile():
         return cast(Function, _refuse)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**options)(function))
-    # Numba has no public hook here. If these names change, its own cache serves unchecked.
-    with suppress(AttributeError):
-        sources = _digest(Path(function.__code__.co_filename).parent)
-        compiled._cache._cache_file = _CheckedFiles(compiled._cache._cache_file, sources)
-    return cast(Function, compiled)
+    versions: dict[Hashable, Any] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        kinds = _kind(arguments)
+        if kinds not in versions:
+            versions[kinds] = _compiled(function, tuple(map(numba.typeof, arguments)))
+        return versions[kinds](*arguments)
+
+    overload(call, jit_options={"error_model": "numpy"}, strict=False)(lambda *_: function)
+    return cast(Function, call)
 
 
 def _refuse(*arguments: object) -> NoReturn:
@@ -47,54 +54,47 @@ def _refuse(*arguments: object) -> NoReturn:
     )
 
 
-@functools.cache
-def _digest(folder: Path) -> bytes:
-    """Numba watches only a kernel's own file, but compiles in what it uses from those beside it."""
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(numba.__version__.encode() + sources).digest()
+def _kind(value: Any) -> Hashable:
+    """It tells apart what `numba.typeof` does, in a fraction of the time."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    return type(value)
 
 
-@attrs.frozen
-class _CheckedFiles:
-    """Numba's cache files, with a label in each that says what it was compiled from and for.
+def _compiled(function: Any, signature: tuple[Any, ...]) -> Any:
+    settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, llvm.get_host_cpu_name()
+    family = f"{function.__name__}_{digest(function.__module__, signature, settings)}"
+    twin = types.FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    twin.__qualname__ = f"{family}_{digest(source_digest(function.__module__), numba.__version__)}"
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(twin)
+    except RuntimeError:
+        # Neither the install folder nor the user's cache folder can be written.
+        announce_compiling()
+        return numba.njit(**_OPTIONS)(twin)
+    folder = Path(compiled.stats.cache_path)
+    seal = folder / f"{family}.seal"
 
-    Numba numbers the files without a lock, and writes its index before the file. So after a race
-    or a full disk, an entry can lead to code for another processor, signature or version.
-    """
+    def files() -> list[Path]:
+        return sorted(folder.glob(f"*{family}*.nb[ic]"))
 
-    files: Any
-    sources: bytes
+    def contents() -> str:
+        return digest(twin.__qualname__, *(file.read_bytes() for file in files()))
 
-    def load(self, key: object) -> Any:
-        try:
-            found = self.files.load(key)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.flush()
-            return None
-        return found[1] if found and found[0] == (self.sources, key) else None
-
-    def save(self, key: object, code: object) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            self.files.save(key, ((self.sources, key), code))
-
-    def flush(self) -> None:
+    try:
+        if not (seal.exists() and seal.read_bytes() == contents().encode()):
+            announce_compiling()
+            for file in files():
+                file.unlink(missing_ok=True)
+        compiled.compile(signature)
+    except OSError:
+        return compiled if compiled.signatures else numba.njit(**_OPTIONS)(twin)
+    if compiled.stats.cache_misses:
         with suppress(OSError):
-            self.files.flush()
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the one long pause, to a person at a terminal."""
-
-    shown = False
-
-    def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith("cvmgraph.")
-        if ours and not self.shown and sys.stderr is not None and sys.stderr.isatty():
-            self.shown = True
-            print("cvmgraph: compiling its kernels; later runs reuse them", file=sys.stderr)
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+            seal.write_text(contents())
+    return compiled

@@ -9,15 +9,23 @@ import pytest
 
 KERNELS = """
 from cvmgraph._backends.compiling import kernel
-from constants import SCALE
+from package.far.constants import SCALE
+
+@kernel
+def times(x, y):
+    return x * y
 
 @kernel
 def scaled(x):
-    return SCALE * x
+    return times(SCALE, x)
 """
 CALLS = """
-from kernels import scaled
-print(scaled(2), scaled(0.25), sum(scaled.stats.cache_hits.values()))
+from numba.core import event
+from package.near.kernels import scaled
+with event.install_recorder("numba:compile") as seen:
+    print(scaled(2), scaled(0.25), end=" ")
+names = [each.data["dispatcher"].py_func.__name__ for _, each in seen.buffer if each.is_start]
+print(names.count("scaled"))
 """
 
 
@@ -37,9 +45,15 @@ def printed(code, folder, **settings):
 @pytest.fixture(scope="module")
 def compiled_once(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
-    (folder / "kernels.py").write_text(KERNELS)
-    (folder / "constants.py").write_text("SCALE = 3")
-    assert printed(CALLS, folder) == "6 0.75 0"
+    files = {
+        "near/kernels.py": KERNELS,
+        "far/constants.py": "from package.far.deeper import SCALE",
+        "far/deeper.py": "SCALE = 3",
+    }
+    for name, text in files.items():
+        (folder / "package" / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / "package" / name).write_text(text)
+    assert printed(CALLS, folder) == "6 0.75 2"
     return folder
 
 
@@ -48,28 +62,42 @@ def cached(compiled_once, tmp_path):
     return shutil.copytree(compiled_once, tmp_path / "copy")
 
 
-def test_a_change_beside_the_kernel_renews_the_cache(cached):
-    (cached / "constants.py").write_text("SCALE = 5")
-    assert printed(CALLS, cached) == "10 1.25 0"
+def test_a_change_in_what_a_kernel_imports_renews_the_cache(cached):
+    (cached / "package/far/deeper.py").write_text("SCALE = 5")
+    assert printed(CALLS, cached) == "10 1.25 2"
+    assert len(list(cached.rglob("*.nbc"))) == 2
 
 
-def test_code_that_lost_a_race_for_its_file_is_compiled_again(cached):
-    for_integers, for_floats = sorted(cached.rglob("*.nbc"))
-    for_floats.write_bytes(for_integers.read_bytes())
+def test_code_for_another_signature_is_never_run(cached):
+    first, second = sorted(cached.rglob("*.nbc"))
+    second.write_bytes(first.read_bytes())
     assert printed(CALLS, cached) == "6 0.75 1"
 
 
 def test_a_cache_that_is_cut_short_mends_itself(cached):
     next(cached.rglob("*.nbi")).write_bytes(b"")
+    assert printed(CALLS, cached) == "6 0.75 1"
     assert printed(CALLS, cached) == "6 0.75 0"
-    assert printed(CALLS, cached) == "6 0.75 2"
 
 
 def test_a_cache_that_cannot_be_saved_does_no_harm(cached):
     for file in list(cached.rglob("*.nbc")):
         file.unlink()
         file.mkdir()
-    assert printed(CALLS, cached) == "6 0.75 0"
+    assert printed(CALLS, cached) == "6 0.75 2"
+
+
+def test_other_code_compiles_after_ours(cached):
+    """Functions made from text, as by `sympy.lambdify`, belong to no module."""
+    code = """
+import numba
+from package.near.kernels import scaled
+scaled(2)
+space = {}
+exec("def cube(x): return x**3", space)
+print(numba.njit(space["cube"])(3.0))
+"""
+    assert printed(code, cached) == "27.0"
 
 
 def test_without_the_compiler_auto_takes_numpy_and_the_rest_say_why(tmp_path):
