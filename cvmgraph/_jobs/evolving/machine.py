@@ -45,24 +45,16 @@ def repays_compiling(cost: Cost, steps: int) -> bool:
     return can_compile()
 
 
-@attrs.frozen(eq=False)
-class Prepared:
-    """What a back end made of a plan. It serves any model of the same structure."""
+def prepare(plan: Plan, backend: str | Backend, threads: int) -> tuple[Run, Bind]:
+    """The start and the steps of a plan on a back end. They serve any model of its structure."""
+    if backend == "numba":
+        from cvmgraph._backends.compiled.backend import NumbaBackend
 
-    plan: Plan
-    start: Run
-    bind: Bind
-
-    @staticmethod
-    def of(plan: Plan, backend: str | Backend, threads: int) -> "Prepared":
-        if backend == "numba":
-            from cvmgraph._backends.compiled.backend import NumbaBackend
-
-            backend = NumbaBackend()
-        elif isinstance(backend, str):
-            backend = NumpyBackend()
-        start = backend.prepare([plan.start], threads)([None] * len(plan.start))
-        return Prepared(plan, start, backend.prepare(plan.stages, threads))
+        backend = NumbaBackend()
+    elif isinstance(backend, str):
+        backend = NumpyBackend()
+    start = backend.prepare([plan.start], threads)([None] * len(plan.start))
+    return start, backend.prepare(plan.stages, threads)
 
 
 @attrs.frozen
@@ -79,18 +71,23 @@ class Machine:
     """Steps a flat memory in place. It keeps no state of a run, so threads may share it."""
 
     def __init__(
-        self, prepared: Prepared, model: Model, cost: Cost, cavity: Cavity | None, threads: int
+        self,
+        plan: Plan,
+        prepared: tuple[Run, Bind],
+        model: Model,
+        cost: Cost,
+        cavity: Cavity | None,
+        threads: int,
     ) -> None:
-        self.plan, self.model = prepared.plan, model
-        self._prepared, self._cavity, self._threads = prepared, cavity, threads
+        self.plan, self.model = plan, model
+        self._start, self._bind = prepared
+        self._cavity, self._threads = cavity, threads
         self.measures_each_step = bool(self.plan.misses or cavity)
         # run(memory, time) does the step that produces `time`.
         self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
 
     def _bound(self, cost: Cost) -> Run:
-        return self._prepared.bind(
-            [each.offer.build() if each.offer else None for each in cost.groups]
-        )
+        return self._bind([each.offer.build() if each.offer else None for each in cost.groups])
 
     def _run_afresh(self, memory: Floats, time: int) -> None:
         cost = cost_of(self.plan, self.model, time)
@@ -112,7 +109,7 @@ class Machine:
         first = stores[MARGINALS].at(memory, 0)
         first[:-2] = marginals
         first[-2] = (self._cavity and self._cavity.absent) or 1 / marginals.shape[1]
-        self._prepared.start(memory, 0)
+        self._start(memory, 0)
         for store in stores.values():
             for time in range(1, store.depth):
                 store.at(memory, time)[:] = store.at(memory, 0)

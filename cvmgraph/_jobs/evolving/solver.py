@@ -4,7 +4,7 @@ import copy
 import threading
 from typing import Any
 
-from cvmgraph._backends.interface import Backend
+from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.plan import MARGINALS, Plan
 from cvmgraph._engine.planning.planner import planner_for, spend_budget
@@ -12,10 +12,10 @@ from cvmgraph._factors.markov import Model, require_model
 from cvmgraph._jobs.evolving.machine import (
     NEIGHBOUR_PAIR,
     Machine,
-    Prepared,
     Violation,
     check_backend,
     pair_part,
+    prepare,
     repays_compiling,
 )
 from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy, violation_warning
@@ -61,7 +61,7 @@ class Solver:
         self._lock = threading.Lock()
         # The first two depend on structure alone. True in a key stands for compiled code.
         self._plans: dict[Wanted, Plan] = {}
-        self._prepared: dict[tuple[Wanted, bool], Prepared] = {}
+        self._prepared: dict[tuple[Wanted, bool], tuple[Run, Bind]] = {}
         self._costs: dict[Wanted, Cost] = {}
         self._machines: dict[tuple[Wanted, bool], Machine] = {}
 
@@ -93,10 +93,12 @@ class Solver:
                 backend = "numba" if repays_compiling(cost, max(steps, _USUAL_STEPS)) else "numpy"
             key = wanted, backend == "numba"
             if key not in self._prepared:
-                self._prepared[key] = Prepared.of(self._plans[wanted], backend, self._threads)
+                self._prepared[key] = prepare(self._plans[wanted], backend, self._threads)
             if key not in self._machines:
-                prepared = self._prepared[key]
-                self._machines[key] = Machine(prepared, self.model, cost, cavity, self._threads)
+                plan, prepared = self._plans[wanted], self._prepared[key]
+                self._machines[key] = Machine(
+                    plan, prepared, self.model, cost, cavity, self._threads
+                )
             return self._machines[key]
 
     def _cost(self, wanted: Wanted) -> Cost:
