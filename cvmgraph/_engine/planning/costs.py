@@ -62,10 +62,10 @@ class Cost:
 
 def cost_of(plan: Plan, model: Model, time: int) -> Cost:
     """The cost of the step that produces `time`, with the cheapest form of each factor."""
-    return Cost(tuple(_cheapest(group, model, time) for group in plan.groups), 8 * plan.size)
+    return Cost(tuple(cheapest(group, model, time) for group in plan.groups), 8 * plan.size)
 
 
-def _cheapest(group: Group, model: Model, time: int) -> GroupCost:
+def cheapest(group: Group, model: Model, time: int) -> GroupCost:
     if group.slots is None:
         return _priced(group, None, model)
     separable = group.program.find(LeaveOneOut) is not None and group.slots.shape[1] > 0
