@@ -25,12 +25,15 @@ from cvmgraph._jobs.truth.compare import compare
 from cvmgraph._jobs.truth.comparison import Comparison
 from cvmgraph._jobs.truth.exact import exact
 from cvmgraph._jobs.truth.simulate import simulate
+from cvmgraph._models.compartments import Compartments
+from cvmgraph._models.counts import NeighbourCounts
 from cvmgraph._models.dynamics import Dynamics
-from cvmgraph._models.epidemics import SIR, SIRS, SIS
+from cvmgraph._models.epidemics import SEIR, SIR, SIRS, SIS
 from cvmgraph._models.infinite import infinite_biregular, infinite_regular
 from cvmgraph._models.ising import KineticIsing
 from cvmgraph._models.potts import KineticPotts
 from cvmgraph._models.sum_of_products import SumOfProducts
+from cvmgraph._models.transitions import Transition
 from cvmgraph._models.weighted_sum import WeightedSum
 from cvmgraph._plots.plot import plot
 from cvmgraph._regions.cavity import Cavity
@@ -45,6 +48,7 @@ from cvmgraph._trajectories.saving import load
 from cvmgraph._trajectories.trajectory import Trajectory
 
 __all__ = [
+    "SEIR",
     "SIR",
     "SIRS",
     "SIS",
@@ -54,6 +58,7 @@ __all__ = [
     "Cavity",
     "Cluster",
     "Comparison",
+    "Compartments",
     "Constraint",
     "CriticalPoint",
     "Dynamics",
@@ -67,6 +72,7 @@ __all__ = [
     "KineticIsing",
     "KineticPotts",
     "Model",
+    "NeighbourCounts",
     "NodeCluster",
     "NumpyBackend",
     "Record",
@@ -79,6 +85,7 @@ __all__ = [
     "SumOfProducts",
     "Sweep",
     "Trajectory",
+    "Transition",
     "WeightedSum",
     "__version__",
     "compare",

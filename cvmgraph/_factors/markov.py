@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from cvmgraph._factors.forms import Offer
+import attrs
+import numpy as np
+
+from cvmgraph._factors.forms import Offer, mapped, stepped
 from cvmgraph._factors.network import Network
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
@@ -49,6 +52,11 @@ class Model(ABC):
         """Whether the factors can differ from step to step."""
 
     @property
+    def continuous(self) -> bool:
+        """Whether time is continuous. Runs then take `times` in place of `steps`."""
+        return False
+
+    @property
     @abstractmethod
     def values(self) -> Floats | None:
         """The number that each state stands for in means and correlations, if there is one."""
@@ -67,6 +75,18 @@ class Model(ABC):
         computed until an offer is built.
         """
 
+    def _rate_offers(self, nodes: Integers, slots: Integers, time: float) -> Sequence[Offer]:
+        """As `_offers`, for a continuous model: the forms of its rates at a real time."""
+        raise NotImplementedError
+
+    def _jumps(self) -> Floats:
+        """The real times, in order, at which contacts begin or end."""
+        return np.zeros(0)
+
+    def _varying(self, time: float) -> Floats:
+        """The numbers that a user's functions give at a real time, in which to look for jumps."""
+        return np.zeros(0)
+
     @abstractmethod
     def initial_marginals(self, initial: Any) -> Floats:
         """A user's start as a fresh, checked array of shape (N, q)."""
@@ -82,6 +102,41 @@ class Model(ABC):
     def _self_energy_terms(self, time: int) -> Floats | None:
         """For each node, the weight of its self-loop in the energy, if any node has one."""
         return None
+
+
+@attrs.frozen(eq=False, repr=False)
+class EulerStep(Model):
+    """One short step of a continuous model, from any real time, for the engine to plan and bind."""
+
+    model: Model
+    length: float
+
+    _network = property(lambda self: self.model._network)
+    states = property(lambda self: self.model.states)
+    reads_own_state = property(lambda self: True)
+    varies_in_time = property(lambda self: self.model.varies_in_time)
+    values = property(lambda self: self.model.values)
+    parameters = property(lambda self: self.model.parameters)
+
+    def __repr__(self) -> str:
+        return repr(self.model)
+
+    def initial_marginals(self, initial: Any) -> Floats:
+        return self.model.initial_marginals(initial)
+
+    def _offers(self, nodes: Integers, slots: Integers, time: float) -> Sequence[Offer]:
+        offers = self.model._rate_offers(nodes, slots, time)
+        return [mapped(offer, lambda form: stepped(form, self.length)) for offer in offers]
+
+
+def require_discrete(model: Model, method: str) -> None:
+    """Refuse anything but a model that moves in steps."""
+    require_model(model)
+    if model.continuous:
+        raise InvalidValueError(
+            f"{method} needs a model that moves in steps, and this one is continuous; "
+            "`model.discretized(0.01)` gives it with steps of that length"
+        )
 
 
 def require_model(model: object) -> None:

@@ -1,20 +1,32 @@
 """What all built-in models share."""
 
+import functools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
 
-from cvmgraph._factors.markov import Model
+from cvmgraph._factors.forms import (
+    Form,
+    IntegerSum,
+    Offer,
+    Table,
+    mapped,
+    rates_of,
+    rule_of,
+    stepped,
+)
+from cvmgraph._factors.markov import Model, require_discrete
 from cvmgraph._factors.network import Network
-from cvmgraph._models.parameters import Parameter
+from cvmgraph._models.parameters import Parameter, step_at
 from cvmgraph._models.starts import read_start
 from cvmgraph._models.states import States
 from cvmgraph._models.wiring import Numbers, Wiring
-from cvmgraph._support.arrays import Floats
-from cvmgraph._support.errors import InvalidTypeError
+from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.checks import real_number, require_switch
+from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 Step = TypeVar("Step")
 Same = TypeVar("Same", bound="WiredModel[Any]")
@@ -22,13 +34,20 @@ Same = TypeVar("Same", bound="WiredModel[Any]")
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class WiredModel(Model, Generic[Step]):
-    """A model with named settings on a wiring. `Step` holds the numbers of one step."""
+    """A model with named settings on a wiring. `Step` holds the numbers of one step.
+
+    A subclass gives the forms of its rule. In continuous time their entries off the diagonal are
+    rates, so a rule of probabilities is followed once in a unit of time.
+    """
 
     _wiring: Wiring
     _states: States
     _settings: Mapping[str, Parameter]
+    _in_rates: bool = attrs.field(validator=lambda _, __, x: require_switch("continuous", x))
+    # Set if a model in rates moves in steps.
+    _step_length: float | None = attrs.field(init=False, default=None)
     # The latest step under its time, because a step is asked for once for each degree.
-    _latest: list[tuple[int, Step] | None] = attrs.field(init=False, factory=lambda: [None])
+    _latest: list[tuple[float, Step] | None] = attrs.field(init=False, factory=lambda: [None])
 
     @property
     def _network(self) -> Network:
@@ -48,10 +67,13 @@ class WiredModel(Model, Generic[Step]):
         return timed or any(setting.varies for setting in self._settings.values())
 
     @property
+    def continuous(self) -> bool:
+        return bool(self._in_rates) and self._step_length is None
+
+    @property
     def parameters(self) -> Mapping[str, object]:
-        plain = {
-            name: "inf" if value == math.inf else value for name, value in self._described().items()
-        }
+        described = {**self._described(), **self._described_time()}
+        plain = {name: "inf" if value == math.inf else value for name, value in described.items()}
         return {"model": type(self).__name__, **plain}
 
     def initial_marginals(self, initial: Any) -> Floats:
@@ -59,21 +81,47 @@ class WiredModel(Model, Generic[Step]):
 
     def replace(self: Same, **changes: Any) -> Same:
         """This model with other settings, given as to its constructor, on the same network."""
-        arguments = self._arguments()
+        arguments = {**self._arguments(), "continuous": self._in_rates}
         for name in changes:
             if name not in arguments:
                 raise InvalidTypeError(
                     f"{type(self).__name__} has no setting {name!r} to replace; "
                     f"choose among {', '.join(arguments)}"
                 )
-        return type(self)(self._wiring, **{**arguments, **changes})
+        model = self._remade({**arguments, **changes})
+        if self._step_length is not None and "continuous" not in changes:
+            model._move_in_steps(self._step_length)
+        return model
+
+    def discretized(self: Same, step_length: float) -> Same:
+        """This continuous model in steps, in which a move has the chance `rate * step_length`.
+
+        Step `t` ends at the real time `t * step_length`, and has the rates of its middle. The
+        settings stay rates, for `replace`, `gradient` and `fit`.
+        """
+        if not self._in_rates:
+            raise InvalidValueError(
+                "this model moves in steps already; make it with continuous=True if its numbers "
+                "are rates"
+            )
+        length = real_number(
+            "step_length", step_length, "a finite time above 0", lambda x: 0 < x < math.inf
+        )
+        model = self.replace(continuous=True)
+        model._move_in_steps(length)
+        return model
 
     def __repr__(self) -> str:
+        described = {**self._described(), **({"continuous": True} if self._in_rates else {})}
         settings = "".join(
             f", {name}={value if str(value).startswith('<') else repr(value)}"
-            for name, value in self._described().items()
+            for name, value in described.items()
         )
-        return f"{type(self).__name__}({self._wiring.summary}{settings})"
+        steps = "" if self._step_length is None else f".discretized({self._step_length})"
+        return f"{type(self).__name__}({self._wiring.summary}{settings}){steps}"
+
+    def _remade(self: Same, arguments: dict[str, Any]) -> Same:
+        return type(self)(self._wiring, **arguments)
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments, but for the graph."""
@@ -82,16 +130,82 @@ class WiredModel(Model, Generic[Step]):
     def _described(self) -> dict[str, object]:
         return {name: setting.description for name, setting in self._settings.items()}
 
-    def _numbers(self, name: str, time: int) -> Numbers:
+    def _described_time(self) -> dict[str, object]:
+        if self._step_length is not None:
+            return {"step_length": self._step_length}
+        return {"continuous": True} if self._in_rates else {}
+
+    def _move_in_steps(self, length: float) -> None:
+        """The last part of making a model, before anyone else holds it."""
+        object.__setattr__(self, "_step_length", length)
+        self._latest[0] = None
+        self._require_short_steps(length)
+
+    def _require_short_steps(self, length: float) -> None:
+        if length > 1:
+            raise InvalidValueError(
+                f"step_length is {length}, but a node updates at rate 1; give at most 1"
+            )
+
+    def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
+        require_discrete(self, "this call")
+        offers, length = self._forms(nodes, slots, self._step(time)), self._form_step
+        if length is None:
+            return offers
+        return [mapped(offer, functools.partial(_in_steps, length)) for offer in offers]
+
+    def _rate_offers(self, nodes: Integers, slots: Integers, time: float) -> Sequence[Offer]:
+        return [mapped(offer, rates_of) for offer in self._forms(nodes, slots, self._step(time))]
+
+    @property
+    def _form_step(self) -> float | None:
+        """The length of a step, if the forms hold rates that must be turned into chances."""
+        return self._step_length
+
+    def _jumps(self) -> Floats:
+        schedule = self._wiring.schedule
+        steps = np.zeros(0) if schedule is None else np.unique(schedule.times).astype(float)
+        return np.union1d(steps - 1, steps)
+
+    def _varying(self, time: float) -> Floats:
+        numbers = []
+        for name, setting in self._settings.items():
+            if callable(setting.source):
+                numbers.append(np.ravel(self._numbers(name, float(time))))
+        return np.concatenate([np.zeros(0), *numbers])
+
+    def _numbers(self, name: str, time: float) -> Numbers:
         return self._settings[name].at(time, self._wiring)
 
-    def _step(self, time: int) -> Step:
-        """The step that produces `time`. Time 0, which none produces, borrows the first."""
-        time = max(int(time), 1) if self.varies_in_time else 1
-        latest = self._latest[0]
-        if latest is None or latest[0] != time:
-            latest = self._latest[0] = (time, self._read_step(time))
+    def _add_up(self, values: Numbers, time: float) -> tuple[Numbers, Numbers]:
+        return self._wiring.add_up(values, step_at(time))
+
+    def _moment(self, time: float) -> float:
+        """The time at which settings are read: a whole number for a step, and else a float.
+
+        Time 0, which no step produces, borrows the first.
+        """
+        if self.continuous:
+            return float(time) if self.varies_in_time else 0.0
+        step = max(int(time), 1) if self.varies_in_time else 1
+        return step if self._step_length is None else (step - 0.5) * self._step_length
+
+    def _step(self, time: float) -> Step:
+        """The numbers of the step that produces `time`, or those at a real time."""
+        moment, latest = self._moment(time), self._latest[0]
+        if latest is None or latest[0] != moment:
+            latest = self._latest[0] = (moment, self._read_step(moment))
         return latest[1]
 
-    def _read_step(self, time: int) -> Step:
+    def _read_step(self, time: float) -> Step:
         raise NotImplementedError
+
+    def _forms(self, nodes: Integers, slots: Integers, step: Step) -> Sequence[Offer]:
+        raise NotImplementedError
+
+
+def _in_steps(length: float, rates: Form) -> Form:
+    form = stepped(rates, length)
+    if isinstance(form, Table | IntegerSum):  # where the chance to stay is all rounding
+        np.maximum(rule_of(form), 0.0, out=rule_of(form))
+    return form

@@ -1,5 +1,6 @@
 """Tools for the forms of a batch of nodes with one degree."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -63,3 +64,12 @@ def offer(
         return build()
 
     return Offer(form, length, rows, guarded, exact)
+
+
+def reachable(increments: Integers) -> Integers:
+    """The sums that one increment from each row can make, found as the bits of an integer."""
+    bits = 1
+    for choices in increments.tolist():
+        bits = functools.reduce(int.__or__, [bits << choice for choice in set(choices)])
+    packed = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), dtype=np.uint8)
+    return np.flatnonzero(np.unpackbits(packed, bitorder="little"))

@@ -1,17 +1,27 @@
 """A model from a user's own rule."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import Form, IntegerSum, Offer, Products, Table
+from cvmgraph._factors.forms import Form, Offer, rule_of, with_rule
 from cvmgraph._models.base import WiredModel
 from cvmgraph._models.batches import gather
+from cvmgraph._models.counts import NeighbourCounts
 from cvmgraph._models.graphs import read_graph
-from cvmgraph._models.parameters import FINITE, describe_function, edge_numbers, parameter
+from cvmgraph._models.parameters import (
+    FINITE,
+    Parameter,
+    Setting,
+    as_mapping,
+    describe_function,
+    edge_numbers,
+    node_numbers,
+    parameter,
+)
 from cvmgraph._models.sites import MOST_CALLS, Rule, Sites, too_slow
 from cvmgraph._models.states import Values, read_states
 from cvmgraph._models.sum_of_products import SumOfProducts
@@ -20,18 +30,23 @@ from cvmgraph._models.weighted_sum import WeightedSum
 from cvmgraph._models.wiring import Numbers
 from cvmgraph._support.arrays import Booleans, Integers
 from cvmgraph._support.checks import require_switch
-from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 # The most calls that are spent on finding out whether a rule reads the own state.
 _MOST_PROBING_CALLS = 2_000_000
-_RULE_ARRAYS = {Table: "values", IntegerSum: "response", Products: "weights"}
+# What `replace`, `parameters` and `gradient` know by these names already.
+_TAKEN = (
+    *("states", "rule", "values", "takes_time", "homogeneous", "reads_own_state", "parameters"),
+    *("continuous", "step_length", "weight", "initial", "model"),
+)
 
 
 @attrs.define(eq=False)
 class _Step:
-    time: int
+    time: float
     weights: Numbers  # for each slot
     self_weights: Numbers  # for each node
+    parameters: Mapping[str, Numbers]  # for each node
     affordable: bool = False
 
 
@@ -46,7 +61,7 @@ class Dynamics(WiredModel[_Step]):
             sequence or as a mapping from state that may leave out zeros. `neighbours` maps each
             node that acts on this one to its state; a self-loop puts the node itself there. The
             rule is called on every joint state, and must depend on its arguments alone. For hubs,
-            give a `WeightedSum` or a `SumOfProducts` instead.
+            give a `NeighbourCounts`, a `WeightedSum` or a `SumOfProducts` instead.
         values: The number that each state stands for in means and correlations, as a sequence or
             a mapping from state. By default, labels that are numbers stand for themselves.
         takes_time: Give the rule's functions one more argument: the time `t` that the step
@@ -56,6 +71,10 @@ class Dynamics(WiredModel[_Step]):
         reads_own_state: Whether the rule depends on the node's own state. By default it is found
             out, if the rule is constant in time and takes under two million calls, and is
             otherwise taken to be so. A wrong `False` is refused.
+        parameters: Named numbers, each given as `field` is to `KineticIsing`. The rule's functions
+            get the node's values as keywords. `replace`, `gradient` and `fit` know them by name.
+        continuous: The rule returns the rates of going to the other states, and `t` is a real
+            time. What it gives for the own state is ignored.
     """
 
     _given: Any
@@ -68,12 +87,14 @@ class Dynamics(WiredModel[_Step]):
         self,
         graph: Any,
         states: int | Iterable[Hashable],
-        rule: Callable[..., Any] | WeightedSum | SumOfProducts,
+        rule: Callable[..., Any] | NeighbourCounts | WeightedSum | SumOfProducts,
         *,
         values: Values | None = None,
         takes_time: bool = False,
         homogeneous: bool = False,
         reads_own_state: bool | None = None,
+        parameters: Mapping[str, Setting] | None = None,
+        continuous: bool = False,
     ) -> None:
         wiring = read_graph(graph)
         known = read_states(states, values, numeric=True)
@@ -82,13 +103,15 @@ class Dynamics(WiredModel[_Step]):
             if switch is not None:
                 require_switch(name, switch)
         structured = rule if isinstance(rule, Rule) else PlainRule(rule)
-        structured._check(known, ("t",) if takes_time else ())
-        settings = {}
+        settings = {
+            name: parameter(name, given, wiring, node_numbers, FINITE)
+            for name, given in _named(parameters).items()
+        }
+        structured._check(known, ("t",) if takes_time else (), list(settings))
         if isinstance(rule, WeightedSum):
             settings["weight"] = parameter("weight", rule.weight, wiring, edge_numbers, FINITE)
-        self.__attrs_init__(
-            wiring, known, settings, rule, structured, takes_time, homogeneous, reads_own_state
-        )
+        own = rule, structured, takes_time, homogeneous, reads_own_state
+        self.__attrs_init__(wiring, known, settings, continuous, *own)
 
     @property
     def varies_in_time(self) -> bool:
@@ -96,6 +119,8 @@ class Dynamics(WiredModel[_Step]):
 
     @functools.cached_property
     def reads_own_state(self) -> bool:
+        if self._in_rates:
+            return True
         if self._stated_reading is not None:
             return bool(self._stated_reading)
         if self.varies_in_time:
@@ -109,8 +134,7 @@ class Dynamics(WiredModel[_Step]):
                 return True
         return False
 
-    def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
-        step = self._step(time)
+    def _forms(self, nodes: Integers, slots: Integers, step: _Step) -> Sequence[Offer]:
         sites = self._sites(nodes, slots, step)
         return [
             attrs.evolve(offered, build=functools.partial(self._build, offered, sites, step))
@@ -125,21 +149,47 @@ class Dynamics(WiredModel[_Step]):
             "takes_time": self._takes_time,
             "homogeneous": self._homogeneous,
             "reads_own_state": self._stated_reading,
+            "parameters": self._named,
+            **self._settings,
         }
+
+    def _remade(self, arguments: dict[str, Any]) -> "Dynamics":
+        changed = {name: arguments.pop(name) for name in self._settings}
+        changed = {name: x for name, x in changed.items() if x is not self._settings[name]}
+        if "weight" in changed:
+            arguments["rule"] = attrs.evolve(arguments["rule"], weight=changed.pop("weight"))
+        arguments["parameters"] = {**_named(arguments["parameters"]), **changed}
+        return super()._remade(arguments)
+
+    @property
+    def _named(self) -> dict[str, Parameter]:
+        return {name: x for name, x in self._settings.items() if not x.on_edges}
+
+    def _require_short_steps(self, length: float) -> None:
+        """The rule's answers are checked as they come."""
 
     def _described(self) -> dict[str, object]:
         describe = repr if isinstance(self._given, Rule) else describe_function
         return {"states": len(self.states), "rule": describe(self._given), **super()._described()}
 
-    def _read_step(self, time: int) -> _Step:
-        weight = self._numbers("weight", time) if self._settings else 1.0
-        return _Step(time, *self._wiring.add_up(weight, time))
+    def _read_step(self, time: float) -> _Step:
+        weight = self._numbers("weight", time) if "weight" in self._settings else 1.0
+        named = {name: self._numbers(name, time) for name in self._named}
+        return _Step(time, *self._add_up(weight, time), named)
 
     def _sites(self, nodes: Integers, slots: Integers, step: _Step) -> Sites:
-        weights, own = gather(step.weights, slots), gather(step.self_weights, nodes)
-        time = (step.time,) if self._takes_time else ()
         return Sites(
-            self._wiring, self._states, nodes, slots, weights, own, time, self._homogeneous
+            self._wiring,
+            self._states,
+            nodes,
+            slots,
+            weights=gather(step.weights, slots),
+            self_weights=gather(step.self_weights, nodes),
+            time=(step.time,) if self._takes_time else (),
+            homogeneous=self._homogeneous,
+            parameters={name: gather(numbers, nodes) for name, numbers in step.parameters.items()},
+            in_rates=bool(self._in_rates),
+            step_length=self._step_length,
         )
 
     def _batches(self, step: _Step) -> list[Sites]:
@@ -169,12 +219,24 @@ class Dynamics(WiredModel[_Step]):
                 f"the rule of node {sites.label(int(reading.argmax()))!r} depends on its own state "
                 f"in the step to t = {step.time}; say reads_own_state=True"
             )
-        name = _RULE_ARRAYS[type(form)]
-        return attrs.evolve(form, **{name: getattr(form, name)[:, :1].copy()})
+        return with_rule(form, rule_of(form)[:, :1].copy())
+
+
+def _named(parameters: Any) -> Mapping[str, Any]:
+    mapping = {} if parameters is None else as_mapping(parameters)
+    if mapping is None or not all(isinstance(x, str) and x.isidentifier() for x in mapping):
+        raise InvalidTypeError(
+            f"parameters is {parameters!r:.60}; give a mapping from the names of the rule's "
+            "keywords to their values, as in {'infection': 0.3}"
+        )
+    for name in mapping:
+        if name in _TAKEN:
+            raise InvalidValueError(f"a parameter cannot be called {name!r}; give it another name")
+    return mapping
 
 
 def _reads_own_state(form: Form) -> Booleans:
     """For each row, whether it differs between own states by more than rounding."""
-    rule = getattr(form, _RULE_ARRAYS[type(form)])
+    rule = rule_of(form)
     differs = np.abs(rule - rule[:, :1]) > 1e-14 * np.abs(rule)
     return np.asarray(differs.reshape(len(rule), -1).any(axis=1))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -22,10 +22,12 @@ from cvmgraph._models.parameters import (
 )
 from cvmgraph._models.wiring import ROUNDING, Numbers, Wiring
 from cvmgraph._support.arrays import Floats, Integers
-from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 _ARRAYS = ("couplings", "self_couplings", "fields", "beta", "keep")
 _BLOCK = 2**15
+
+Same = TypeVar("Same", bound="GlauberModel")
 
 
 @attrs.frozen(eq=False)
@@ -102,41 +104,84 @@ class GlauberBatch:
 
 
 def glauber_settings(
-    wiring: Wiring, beta: Any, coupling: Any, field: Parameter, keep: Any
+    wiring: Wiring, beta: Any, temperature: Any, coupling: Any, field: Parameter, keep: Any
 ) -> Mapping[str, Parameter]:
+    if beta is None and temperature is None:
+        raise InvalidTypeError("beta is None; give either beta or temperature, which is 1 / beta")
+    if beta is not None and temperature is not None:
+        raise InvalidTypeError("both beta and temperature are given; give just one of them")
+    name, heat = ("beta", beta) if temperature is None else ("temperature", temperature)
     return {
-        "beta": parameter("beta", beta, wiring, node_numbers, NOT_NEGATIVE),
+        name: parameter(name, heat, wiring, node_numbers, NOT_NEGATIVE),
         "coupling": parameter("coupling", coupling, wiring, edge_numbers, FINITE),
         "field": field,
         "keep": parameter("keep", keep, wiring, node_numbers, PROBABILITY),
     }
 
 
+def reciprocal(numbers: Numbers) -> Numbers:
+    """From temperatures to their inverses, or back. Either may be 0 or infinite."""
+    with np.errstate(divide="ignore", over="ignore"):
+        inverse = np.divide(1.0, np.abs(numbers))
+    return float(inverse) if isinstance(numbers, float) else inverse
+
+
 class GlauberModel(WiredModel[GlauberStep]):
     @property
     def beta(self) -> float:
         """The inverse temperature, if it is one number."""
-        beta = self._settings["beta"].source
-        if not isinstance(beta, float):
-            raise InvalidValueError(
-                "this needs one temperature, but beta varies by node or in time; "
-                "use `model.replace(beta=...)` with a number"
-            )
-        return beta
+        return self._one("beta")
+
+    @property
+    def temperature(self) -> float:
+        """The temperature, if it is one number."""
+        return self._one("temperature")
 
     @functools.cached_property
     def reads_own_state(self) -> bool:
-        keep = self._settings["keep"].source
-        return not isinstance(keep, float) or keep > 0 or self._wiring.has_self_loops
+        keeps = not self._settings["keep"].is_zero
+        return bool(keeps or self._in_rates or self._wiring.has_self_loops)
 
-    def _read_step(self, time: int) -> GlauberStep:
+    def replace(self: Same, **changes: Any) -> Same:
+        """This model with other settings, given as to its constructor, on the same network."""
+        if changes.keys() & {"beta", "temperature"}:
+            changes = {"beta": None, "temperature": None, **changes}
+        return super().replace(**changes)
+
+    @property
+    def _heat(self) -> str:
+        """The name under which the temperature was given."""
+        return "beta" if "beta" in self._settings else "temperature"
+
+    def _one(self, name: str) -> float:
+        given = self._settings[self._heat].source
+        if not isinstance(given, float):
+            raise InvalidValueError(
+                f"this needs one temperature, but {self._heat} varies by node or in time; "
+                f"use `model.replace({self._heat}=...)` with a number"
+            )
+        return given if name == self._heat else float(reciprocal(given))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {**self._settings, ("temperature" if self._heat == "beta" else "beta"): None}
+
+    def _described(self) -> dict[str, object]:
+        described = super()._described()
+        if isinstance(described.get("temperature"), float):  # one model has one description
+            del described["temperature"]
+            return {"beta": self.beta, **described}
+        return described
+
+    def _read_step(self, time: float) -> GlauberStep:
+        heat = self._numbers(self._heat, time)
         return GlauberStep(
-            *self._wiring.add_up(self._numbers("coupling", time), time),
-            *(self._numbers(name, time) for name in ("field", "beta", "keep")),
+            *self._add_up(self._numbers("coupling", time), time),
+            self._numbers("field", time),
+            heat if self._heat == "beta" else reciprocal(heat),
+            self._numbers("keep", time),
         )
 
-    def _batch(self, nodes: Integers, slots: Integers, time: int) -> GlauberBatch:
-        step = self._step(time)
+    def _batch(self, nodes: Integers, slots: Integers, step: GlauberStep) -> GlauberBatch:
         return GlauberBatch(
             gather(step.couplings, slots),
             gather(step.self_couplings, nodes),

@@ -14,6 +14,7 @@ from cvmgraph._models.matrices import is_matrix, matrix_wiring
 from cvmgraph._models.timing import read_timing
 from cvmgraph._models.wiring import Numbers, Stepwise, Wiring, index_type
 from cvmgraph._support.arrays import Integers
+from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 
@@ -70,6 +71,11 @@ def _networkx_wiring(graph: Any) -> Wiring:
     if graph.graph.get("timed"):
         schedule, stepwise, if_weighted = read_timing(records, edge_of, edge_name)
         attributes.update(stepwise)
+    elif "timed" not in graph.graph and "active_steps" in columns:
+        caution(
+            "edges have `active_steps`, but the graph is not marked as timed, so every edge acts "
+            "in every step; set `graph.graph['timed']` to True to heed them, or to False"
+        )
     told = "weight" not in columns or graph.graph.get("keep_zeros")
     return Wiring(
         network,

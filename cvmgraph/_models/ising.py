@@ -9,9 +9,9 @@ import numpy as np
 
 from cvmgraph._factors.forms import COMPLEX, IntegerSum, Offer, Products, Table
 from cvmgraph._models.batches import all_sums, offer, spread
-from cvmgraph._models.glauber import GlauberBatch, GlauberModel, glauber_settings
+from cvmgraph._models.glauber import GlauberBatch, GlauberModel, GlauberStep, glauber_settings
 from cvmgraph._models.graphs import read_graph
-from cvmgraph._models.parameters import FINITE, Setting, node_numbers, parameter
+from cvmgraph._models.parameters import FINITE, ONE, ZERO, Setting, node_numbers, parameter
 from cvmgraph._models.starts import read_start
 from cvmgraph._models.states import States
 from cvmgraph._models.units import whole_multiples
@@ -34,6 +34,7 @@ class KineticIsing(GlauberModel):
             infinite tree, or another model.
         beta: The inverse temperature, from 0 to `math.inf`. A tie, `x = 0` up to rounding, gives
             one half at any temperature. It may vary as `field` does.
+        temperature: In place of `beta`, its inverse.
         coupling: A number, an edge attribute's name, a mapping from `(source, target)`, a matrix,
             or a function from `t` to any of these, for the step that produces time `t`.
             The couplings of parallel edges add up, and a self-loop couples a spin to itself.
@@ -41,21 +42,25 @@ class KineticIsing(GlauberModel):
             function from `t` to any of these.
         keep: The probability that a spin skips the step and keeps its value. It may vary as
             `field` does.
+        continuous: Time is continuous, and each spin is drawn anew at the rate `1 - keep`.
+            Functions of `t` get a real time.
     """
 
     def __init__(
         self,
         graph: Any,
         *,
-        beta: Setting,
-        coupling: Setting = 1.0,
-        field: Setting = 0.0,
-        keep: Setting = 0.0,
+        beta: Setting | None = None,
+        temperature: Setting | None = None,
+        coupling: Setting = ONE,
+        field: Setting = ZERO,
+        keep: Setting = ZERO,
+        continuous: bool = False,
     ) -> None:
         wiring = read_graph(graph)
         fields = parameter("field", field, wiring, node_numbers, FINITE)
-        settings = glauber_settings(wiring, beta, coupling, fields, keep)
-        super().__init__(wiring, States((-1, 1), (-1.0, 1.0)), settings)
+        settings = glauber_settings(wiring, beta, temperature, coupling, fields, keep)
+        super().__init__(wiring, States((-1, 1), (-1.0, 1.0)), settings, continuous)
 
     def initial_marginals(self, initial: Any) -> Floats:
         return read_start(initial, self._wiring, self._states, spins=True)
@@ -78,8 +83,8 @@ class KineticIsing(GlauberModel):
     def _self_energy_terms(self, time: int) -> Floats | None:
         return -0.5 * self._self_couplings(time) if self._wiring.has_self_loops else None
 
-    def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
-        batch = self._batch(nodes, slots, time)
+    def _forms(self, nodes: Integers, slots: Integers, step: GlauberStep) -> Sequence[Offer]:
+        batch = self._batch(nodes, slots, step)
         degree, width = batch.degree, 4 if batch.reads_own_state else 2
         make = functools.partial(offer, rows=batch.rows, degree=degree)
         offers = [

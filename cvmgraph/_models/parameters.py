@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from cvmgraph._models.matrices import is_matrix, matrix_values
 from cvmgraph._models.wiring import Numbers, Stepwise, Wiring
 from cvmgraph._support.arrays import Floats
+from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import is_number
 from cvmgraph._support.errors import Error, InvalidTypeError, InvalidValueError, UnknownLabelError
 
 Fixed: TypeAlias = float | str | Mapping[Any, Any] | ArrayLike
-Setting: TypeAlias = Fixed | Callable[[int], Fixed]
+Setting: TypeAlias = Fixed | Callable[[Any], Fixed]
 
 
 @attrs.frozen
@@ -28,6 +29,10 @@ class Bounds:
 # Bounded so that no sum over neighbours overflows.
 FINITE = Bounds(-1e200, 1e200, "give a finite number, of size up to 1e200")
 PROBABILITY = Bounds(0.0, 1.0, "give a probability per step, from 0 to 1")
+CHANCE_NOT_RATE = Bounds(0.0, 1.0, f"{PROBABILITY.remedy}, or say continuous=True for a rate")
+RATE = Bounds(
+    0.0, 1e200, "give a finite rate of at least 0; a large one makes a change that takes no time"
+)
 NOT_NEGATIVE = Bounds(0.0, math.inf, "give a number from 0 to infinity")
 
 Reader: TypeAlias = Callable[[str, Any, Wiring, Bounds], Numbers | Stepwise]
@@ -40,7 +45,7 @@ class Parameter:
 
     name: str
     description: float | str
-    source: Numbers | Stepwise | Callable[[int], Any]
+    source: Numbers | Stepwise | Callable[[Any], Any]
     reader: Reader
     bounds: Bounds
 
@@ -48,18 +53,40 @@ class Parameter:
     def varies(self) -> bool:
         return callable(self.source) or isinstance(self.source, Stepwise)
 
-    def at(self, time: int, wiring: Wiring) -> Numbers:
-        """The numbers for the step that produces `time`."""
+    def at(self, time: float, wiring: Wiring) -> Numbers:
+        """The numbers for the step that produces `time`, or at that real time if it is a float."""
         found = self.source
         if callable(found):
             found = self.reader(f"{self.name} at t = {time}", found(time), wiring, self.bounds)
-        return found.at(time) if isinstance(found, Stepwise) else found
+        return found.at(step_at(time)) if isinstance(found, Stepwise) else found
+
+    @property
+    def on_edges(self) -> bool:
+        return self.reader is edge_numbers
+
+    @property
+    def is_zero(self) -> bool:
+        return isinstance(self.source, float) and self.source == 0
+
+
+def step_at(time: float) -> int:
+    """The step of a timed graph. Step `t` spans the real times from `t - 1` up to `t`."""
+    return int(time) + 1 if isinstance(time, float) else time
+
+
+class Unsaid(float):
+    """A default, which can be told from the same number when a user gives it."""
+
+
+ZERO, ONE = Unsaid(0), Unsaid(1)
 
 
 def parameter(name: str, given: Any, wiring: Wiring, reader: Reader, bounds: Bounds) -> Parameter:
     """Check and copy a setting. A function of time is tried on the first step."""
     if isinstance(given, Parameter):
-        return given
+        return given if given.bounds == bounds else _within(given, bounds, wiring)
+    if isinstance(given, Unsaid):
+        _tell_of_unused(name, given, wiring, on_edges=reader is edge_numbers)
     # Views such as `graph.degree` can be called, but not with a time.
     if callable(given) and not isinstance(given, Iterable):
         require_arguments(name, given, ("t",))
@@ -75,21 +102,62 @@ def parameter(name: str, given: Any, wiring: Wiring, reader: Reader, bounds: Bou
     return Parameter(name, description, numbers, reader, bounds)
 
 
+def _within(setting: Parameter, bounds: Bounds, wiring: Wiring) -> Parameter:
+    """A setting under other bounds, as when rates become probabilities."""
+    setting = attrs.evolve(setting, bounds=bounds)
+    if isinstance(setting.source, Stepwise):
+        _checked_steps(setting.name, setting.source, bounds, wiring)
+    else:
+        label = wiring.edge_name if setting.on_edges else wiring.node_name
+        _checked(setting.name, setting.at(1, wiring), bounds, label)
+    return setting
+
+
+def _tell_of_unused(name: str, default: float, wiring: Wiring, *, on_edges: bool) -> None:
+    """Warn if the graph holds what looks like the numbers of a setting that was left out.
+
+    Positive weights of a networkx graph do not, since many graphs carry some.
+    """
+    columns = wiring.edge_attributes if on_edges else wiring.node_attributes
+    keys = {name, *(("weight", "sign") if on_edges else ())} & columns.keys()
+    for key in sorted(keys):
+        column = columns[key]
+        numbers = column.values if isinstance(column, Stepwise) else column
+        if isinstance(numbers, str) or np.all(numbers == default):
+            continue
+        if key != "weight":
+            found = f"the graph has the attribute {key!r}"
+        elif np.any(numbers < 0):
+            found = "the graph has negative weights"
+        elif isinstance(wiring.network.nodes, range):
+            found = "the graph's matrix has entries other than 0 and 1"
+        else:
+            continue
+        caution(
+            f"{found}, but {name} is left at {default:g} everywhere; say {name}={key!r} to use "
+            f"those numbers, or {name}={default:g} to do without"
+        )
+        return
+
+
 def describe_function(function: object) -> str:
     return f"<function {getattr(function, '__name__', type(function).__name__)}>"
 
 
-def require_arguments(name: str, function: Any, arguments: tuple[str, ...]) -> None:
+def require_arguments(
+    name: str, function: Any, arguments: tuple[str, ...], keywords: Iterable[str] = ()
+) -> None:
     """Refuse what cannot be called with these arguments."""
     import inspect
 
     try:
-        inspect.signature(function).bind(*arguments)
+        inspect.signature(function).bind(*arguments, **dict.fromkeys(keywords))
     except ValueError:  # a compiled function may have no signature
         return
     except TypeError:
+        listed = [*arguments, *(f"{keyword}=..." for keyword in keywords)]
         raise InvalidTypeError(
-            f"{name} cannot be called as {name}({', '.join(arguments)}); "
+            f"{name} cannot be called as {name}({', '.join(listed)}); "
             "give a function of those arguments"
         ) from None
 

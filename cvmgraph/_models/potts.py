@@ -8,10 +8,12 @@ import numpy as np
 
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
 from cvmgraph._models.batches import all_sums, offer, spread
-from cvmgraph._models.glauber import GlauberBatch, GlauberModel, glauber_settings
+from cvmgraph._models.glauber import GlauberBatch, GlauberModel, GlauberStep, glauber_settings
 from cvmgraph._models.graphs import read_graph
 from cvmgraph._models.parameters import (
     FINITE,
+    ONE,
+    ZERO,
     Bounds,
     Setting,
     as_floats,
@@ -38,6 +40,7 @@ class KineticPotts(GlauberModel):
         states: Their number `q`, for the labels `0` to `q - 1`, or the labels.
         beta: As for `KineticIsing`. At infinity the states that tie for the largest `x` share
             the probability evenly.
+        temperature: In place of `beta`, its inverse.
         coupling: As for `KineticIsing`.
         field: One number for each state, an array of shape `(N, q)`, a mapping from state to a
             number or to a node attribute's name, a mapping from node to one number for each
@@ -45,6 +48,7 @@ class KineticPotts(GlauberModel):
         keep: As for `KineticIsing`.
         values: The number that each state stands for in means and correlations, as a list or a
             mapping from state. Without it, results hold only probabilities.
+        continuous: As for `KineticIsing`.
     """
 
     def __init__(
@@ -52,25 +56,28 @@ class KineticPotts(GlauberModel):
         graph: Any,
         states: int | Iterable[Hashable],
         *,
-        beta: Setting,
-        coupling: Setting = 1.0,
-        field: Setting = 0.0,
-        keep: Setting = 0.0,
+        beta: Setting | None = None,
+        temperature: Setting | None = None,
+        coupling: Setting = ONE,
+        field: Setting = ZERO,
+        keep: Setting = ZERO,
         values: Values | None = None,
+        continuous: bool = False,
     ) -> None:
         wiring = read_graph(graph)
         known = read_states(states, values, numeric=False)
         fields = parameter("field", field, wiring, functools.partial(_read_field, known), FINITE)
-        super().__init__(wiring, known, glauber_settings(wiring, beta, coupling, fields, keep))
+        settings = glauber_settings(wiring, beta, temperature, coupling, fields, keep)
+        super().__init__(wiring, known, settings, continuous)
 
     def _arguments(self) -> dict[str, Any]:
-        return {**self._settings, "states": self.states, "values": self._states.values}
+        return {**super()._arguments(), "states": self.states, "values": self._states.values}
 
     def _described(self) -> dict[str, object]:
         return {"states": len(self.states), **super()._described()}
 
-    def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
-        batch, count = self._batch(nodes, slots, time), len(self.states)
+    def _forms(self, nodes: Integers, slots: Integers, step: GlauberStep) -> Sequence[Offer]:
+        batch, count = self._batch(nodes, slots, step), len(self.states)
         width = count * (count + 1 if batch.reads_own_state else 2)
         make = functools.partial(offer, rows=batch.rows, degree=batch.degree, width=width)
         length = count**batch.degree

@@ -1,17 +1,17 @@
 """Rules that are short sums of products over the neighbours."""
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import COMPLEX, Offer, Products, Table
+from cvmgraph._factors.forms import COMPLEX, Offer, Products, Table, moves
 from cvmgraph._models.batches import offer
 from cvmgraph._models.parameters import as_floats, describe_function, require_arguments
 from cvmgraph._models.sites import Rule, Sites
-from cvmgraph._models.states import States, improper_rows, normalized
+from cvmgraph._models.states import States
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidValueError
 
@@ -39,16 +39,17 @@ class SumOfProducts(Rule):
     def __repr__(self) -> str:
         return f"<SumOfProducts of {describe_function(self.weights)[1:]}"
 
-    def _check(self, states: States, time: tuple[str, ...]) -> None:
-        require_arguments("weights", self.weights, ("node", "own", *time))
-        require_arguments("factors", self.factors, ("node", "neighbour", "state", *time))
+    def _check(self, states: States, time: tuple[str, ...], named: Collection[str]) -> None:
+        require_arguments("weights", self.weights, ("node", "own", *time), named)
+        require_arguments("factors", self.factors, ("node", "neighbour", "state", *time), named)
 
     def _calls(self, sites: Sites) -> int:
         return len(sites.kinds()[0]) * len(sites.states) * (sites.degree + 1)
 
     def _offers(self, sites: Sites) -> list[Offer]:
         count, degree = len(sites.states), sites.degree
-        terms = len(self._weights(sites, sites.label(0), sites.states.labels[0], None))
+        terms = len(self._weights(sites, 0, sites.states.labels[0], None))
+        width = 2 * count * (degree + count)
         make = functools.partial(offer, rows=sites.rows, degree=degree)
         table, products = (
             functools.partial(x, sites, terms) for x in (self._table, self._products)
@@ -56,13 +57,14 @@ class SumOfProducts(Rule):
         return [
             make(Table, table, length=count**degree, width=count**2 + terms),
             # Terms may cancel, which leaves a small probability accurate only in absolute terms.
-            make(Products, products, length=terms, width=2 * count * (degree + count), exact=False),
+            make(Products, products, length=terms + sites.in_rates, width=width, exact=False),
         ]
 
-    def _weights(self, sites: Sites, node: Hashable, own: Hashable, terms: int | None) -> Floats:
-        given = self.weights(node, own, *sites.time)
+    def _weights(self, sites: Sites, row: int, own: Hashable, terms: int | None) -> Floats:
+        node = sites.label(row)
+        given = sites.bound(self.weights, row)(node, own, *sites.time)
         rows = [sites.states.probabilities(term) for term in given] if np.iterable(given) else []
-        if not rows or any(row is None for row in rows) or terms not in (None, len(rows)):
+        if not rows or any(x is None for x in rows) or terms not in (None, len(rows)):
             raise InvalidValueError(
                 f"weights gives {given!r:.80} for node {node!r} in state {own!r}; it must give "
                 f"{terms or 'a list of'} terms, each with a number for the states "
@@ -70,17 +72,17 @@ class SumOfProducts(Rule):
             )
         return np.array(rows)
 
-    def _factors(self, sites: Sites, node: Hashable, neighbour: Hashable, terms: int) -> Floats:
-        rows = []
+    def _factors(self, sites: Sites, row: int, neighbour: Hashable, terms: int) -> Floats:
+        node, function, rows = sites.label(row), sites.bound(self.factors, row), []
         for state in sites.states.labels:
-            given = self.factors(node, neighbour, state, *sites.time)
-            row = as_floats(given)
-            if row is None or row.shape != (terms,) or not np.isfinite(row).all():
+            given = function(node, neighbour, state, *sites.time)
+            numbers = as_floats(given)
+            if numbers is None or numbers.shape != (terms,) or not np.isfinite(numbers).all():
                 raise InvalidValueError(
                     f"factors gives {given!r:.80} for node {node!r} with neighbour {neighbour!r} "
                     f"in state {state!r}; it must give a finite number for each of {terms} terms"
                 )
-            rows.append(row)
+            rows.append(numbers)
         return np.array(rows)
 
     def _arrays(self, sites: Sites, rows: Integers, terms: int) -> tuple[Floats, Floats]:
@@ -90,13 +92,13 @@ class SumOfProducts(Rule):
         weights = np.empty((len(rows), len(labels), len(labels), terms))
         for index, row in enumerate(rows.tolist()):
             node, (contacts, loops) = sites.label(row), sites.weights_of(row)
-            weights[index] = [self._weights(sites, node, own, terms).T for own in labels]
+            weights[index] = [self._weights(sites, row, own, terms).T for own in labels]
             if loops:
-                weights[index] *= self._factors(sites, node, node, terms)[:, None] ** loops
+                weights[index] *= self._factors(sites, row, node, terms)[:, None] ** loops
             for column, neighbour in sites.actors(row).items():
-                once = self._factors(sites, node, neighbour, terms)
+                once = self._factors(sites, row, neighbour, terms)
                 factors[index, column] = once ** contacts[column]
-        return factors, weights
+        return factors, moves(weights, 1.0) if sites.in_rates else weights
 
     def _table(self, sites: Sites, terms: int) -> Table:
         called, kind = sites.kinds()
@@ -118,6 +120,9 @@ class SumOfProducts(Rule):
         with np.errstate(all="ignore"):
             products = [factors[:, columns, probe].prod(axis=1) for probe in probes]
         _checked(sites, called, weights, np.stack(products, axis=1), probes.__getitem__)
+        if sites.in_rates:  # whose first term is a constant
+            factors = np.insert(factors, 0, 1.0, axis=-1)
+            weights = np.insert(weights, 0, 0.0, axis=-1)
         factors, weights = (np.stack([x, 0 * x], axis=-1)[kind] for x in (factors, weights))
         return Products(factors, weights, COMPLEX)
 
@@ -136,14 +141,14 @@ def _probes(count: int, degree: int) -> Integers:
 def _checked(
     sites: Sites, rows: Integers, weights: Floats, products: Floats, joint: Callable[[int], Any]
 ) -> Floats:
-    """The rule (rows, own, next, n) at `products` (rows, n, terms), if it gives distributions."""
+    """The rule (rows, own, next, n) at `products` (rows, n, terms), if its answers can stand."""
     with np.errstate(all="ignore"):
         values = np.einsum("ronk,rck->rocn", weights, products)
-    improper = np.argwhere(improper_rows(values))
+    improper = np.argwhere(sites.improper(values))
     if len(improper):
         index, own, case = improper[0].tolist()
         row, labels = int(rows[index]), sites.states.labels
         neighbours = {label: labels[joint(case)[k]] for k, label in sites.actors(row).items()}
         asked = f"in state {labels[own]!r} with neighbours {neighbours}"
-        sites.distributions(row, [values[index, own, case].tolist()], lambda _: asked)
-    return np.ascontiguousarray(normalized(values).swapaxes(2, 3))
+        sites.checked(row, [values[index, own, case].tolist()], np.array([own]), lambda _: asked)
+    return np.ascontiguousarray(sites.cleaned(values).swapaxes(2, 3))

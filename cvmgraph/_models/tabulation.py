@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from typing import Any
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
 from cvmgraph._models.batches import all_sums, offer
 from cvmgraph._models.parameters import require_arguments
-from cvmgraph._models.sites import Rule, Sites
+from cvmgraph._models.sites import Rule, Sites, divides_by_no_neighbours
 from cvmgraph._models.states import States
 from cvmgraph._support.arrays import Floats
 
@@ -22,8 +22,8 @@ _CALLS_AT_ONCE = 4096
 class PlainRule(Rule):
     function: Callable[..., Any]
 
-    def _check(self, states: States, time: tuple[str, ...]) -> None:
-        require_arguments("rule", self.function, ("node", "own", "neighbours", *time))
+    def _check(self, states: States, time: tuple[str, ...], named: Collection[str]) -> None:
+        require_arguments("rule", self.function, ("node", "own", "neighbours", *time), named)
 
     def _calls(self, sites: Sites) -> int:
         return sites.count_cases()
@@ -42,7 +42,7 @@ class PlainRule(Rule):
         count = len(sites.states)
         called, kind = sites.kinds()
         increments = np.zeros((len(called), sites.degree, count), dtype=np.int64)
-        response = np.full((len(called), count, count, _length(sites)), 1 / count)
+        response = sites.blank(len(called), _length(sites))
         for index, row in enumerate(called.tolist()):
             actors = sites.actors(row)
             powers = count ** np.arange(len(actors))[::-1]
@@ -61,15 +61,22 @@ class PlainRule(Rule):
             neighbours = dict(zip(labels, chunk[index][skip:], strict=True))
             return f"in state {chunk[index][0]!r} with neighbours {neighbours}"
 
+        function, position = sites.bound(self.function, row), sites.states.position
         joint = itertools.product(sites.states.labels, repeat=len(actors) + 1)
         while chunk := list(itertools.islice(joint, _CALLS_AT_ONCE)):
-            answers = [
-                sites.keep(
-                    self.function(node, x[0], dict(zip(labels, x[skip:], strict=True)), *sites.time)
-                )
-                for x in chunk
-            ]
-            yield sites.distributions(row, answers, functools.partial(case, chunk))
+            try:
+                answers = [
+                    sites.keep(
+                        function(node, x[0], dict(zip(labels, x[skip:], strict=True)), *sites.time)
+                    )
+                    for x in chunk
+                ]
+            except ZeroDivisionError as error:
+                if labels:
+                    raise
+                raise divides_by_no_neighbours(node) from error
+            owns = np.array([position(x[0]) for x in chunk])
+            yield sites.checked(row, answers, owns, functools.partial(case, chunk))
 
 
 def _length(sites: Sites) -> int:

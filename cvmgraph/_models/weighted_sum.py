@@ -2,20 +2,21 @@
 
 import copy
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
-from cvmgraph._models.batches import all_sums, offer, spread
-from cvmgraph._models.parameters import Setting, describe_function, require_arguments
+from cvmgraph._models.batches import all_sums, offer, reachable, spread
+from cvmgraph._models.parameters import ONE, Setting, describe_function, require_arguments
 from cvmgraph._models.sites import Rule, Sites
 from cvmgraph._models.states import States, Values
 from cvmgraph._models.units import denominators, whole_multiples
 from cvmgraph._models.wiring import ROUNDING
 from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import InvalidValueError
 
 _LARGEST_DENOMINATOR = 10**6
@@ -42,20 +43,26 @@ class WeightedSum(Rule):
         weight: The weight of each edge, given as `coupling` is to `KineticIsing`. Parallel edges
             add up, and a self-loop adds the node's own state.
         mean: Divide the total by the sum of the weights' sizes, for a rule on the share of
-            neighbours. With no neighbours the total is 0.
+            neighbours.
+        isolated: What a node does in a step in which no neighbour acts on it: "keep" its state, or
+            respond to a total of "zero". By default the latter, with a warning if that is a mean
+            and it changes the state.
     """
 
     response: Callable[..., Any]
     values: Values | None = attrs.field(default=None, kw_only=True, converter=_copied)
-    weight: Setting = attrs.field(default=1.0, kw_only=True, converter=_copied)
+    weight: Setting = attrs.field(default=ONE, kw_only=True, converter=_copied)
     mean: bool = attrs.field(default=False, kw_only=True)
+    isolated: Literal["keep", "zero"] | None = attrs.field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<WeightedSum of {describe_function(self.response)[1:]}"
 
-    def _check(self, states: States, time: tuple[str, ...]) -> None:
-        require_arguments("response", self.response, ("node", "own", "total", *time))
+    def _check(self, states: States, time: tuple[str, ...], named: Collection[str]) -> None:
+        require_arguments("response", self.response, ("node", "own", "total", *time), named)
         self._values(states)
+        if self.isolated not in (None, "keep", "zero"):
+            raise InvalidValueError(f"isolated is {self.isolated!r}; give 'keep' or 'zero'")
 
     def _calls(self, sites: Sites) -> int:
         return sites.count_cases(min(offered.length for offered in self._offers(sites)))
@@ -100,7 +107,7 @@ class WeightedSum(Rule):
         base = self._values(sites.states).min() * weights[0].sum(axis=1)
 
         def sums(row: int) -> tuple[Floats, Integers]:
-            reached = _reachable(increments[row])
+            reached = reachable(increments[row])
             units = (reached + lowest[row].sum()) * levels[1][0] + base[row]
             return units * weights[1][row], reached
 
@@ -110,9 +117,8 @@ class WeightedSum(Rule):
         self, sites: Sites, sums: Callable[[int], tuple[Floats, Any]], length: int
     ) -> Floats:
         """The response (rows, own, next, length). `sums` gives a row's sums and their places."""
-        labels = sites.states.labels
         called, kind = sites.kinds()
-        response = np.full((len(called), len(labels), len(labels), length), 1 / len(labels))
+        response = sites.blank(len(called), length)
         signature = None
         for index, row in enumerate(called.tolist()):
             weights, own_weight = sites.weights_of(row)
@@ -120,11 +126,25 @@ class WeightedSum(Rule):
                 signature = (weights.tobytes(), own_weight)
                 neighbours, places = sums(row % len(sites.weights))
                 cases, case_of = self._cases(sites.states, neighbours, weights, own_weight)
-            node = sites.label(row)
-            answers = [sites.keep(self.response(node, *case, *sites.time)) for case in cases]
-            rows = sites.distributions(row, answers, functools.partial(_describe, cases))
+                owns = np.array([sites.states.position(own) for own, _ in cases])
+            rows = self._answers(sites, row, cases, owns, alone=not (own_weight or weights.any()))
             response[index][:, :, places] = rows[case_of].transpose(0, 2, 1)
         return response[kind]
+
+    def _answers(
+        self, sites: Sites, row: int, cases: list[tuple[Any, float]], owns: Integers, *, alone: bool
+    ) -> Floats:
+        if alone and self.isolated == "keep":
+            return sites.staying(owns)
+        node, respond = sites.label(row), sites.bound(self.response, row)
+        answers = [sites.keep(respond(node, *case, *sites.time)) for case in cases]
+        rows = sites.checked(row, answers, owns, functools.partial(_describe, cases))
+        if alone and self.mean and not self.isolated and (rows != sites.staying(owns)).any():
+            caution(
+                "nodes on which no neighbour acts see a mean of 0, and change their state by it; "
+                "give WeightedSum isolated='keep' to let them keep it, or isolated='zero'"
+            )
+        return rows
 
     def _cases(
         self, states: States, sums: Floats, weights: Floats, own_weight: float
@@ -152,12 +172,3 @@ def _as_fractions(numbers: Floats, tolerance: float) -> Floats:
     """Undo rounding, so that a threshold sees the same total however it was summed."""
     below = denominators(numbers, tolerance, _LARGEST_DENOMINATOR)
     return np.where(below > 0, np.rint(numbers * below) / np.maximum(below, 1), numbers) + 0.0
-
-
-def _reachable(increments: Integers) -> Integers:
-    """The sums that one increment from each row can make, found as the bits of an integer."""
-    bits = 1
-    for choices in increments.tolist():
-        bits = functools.reduce(int.__or__, [bits << choice for choice in set(choices)])
-    packed = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), dtype=np.uint8)
-    return np.flatnonzero(np.unpackbits(packed, bitorder="little"))

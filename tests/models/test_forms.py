@@ -151,7 +151,7 @@ def test_weighted_sum(weights, forms, data, time, homogeneous, mean):
         size = sum(map(abs, merged.values()))
         return response(node, own, float(total / size if mean and size else total))
 
-    structured = cvm.WeightedSum(response, values=values, weight="w", mean=mean)
+    structured = cvm.WeightedSum(response, values=values, weight="w", mean=mean, isolated="zero")
     model = cvm.Dynamics(graph, "xyz", structured, homogeneous=homogeneous)
     assert_forms_follow(model, rule, time, forms)
 
