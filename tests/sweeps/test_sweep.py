@@ -1,8 +1,12 @@
+import contextlib
 import csv
 import functools
 import math
 import multiprocessing
-import threading
+import os
+import signal
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import networkx as nx
@@ -132,38 +136,38 @@ def test_threads_and_fresh_processes_give_the_same_bits():
             assert_same(swept(**options, executor=executor), serial)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table():
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(tmp_path):
     distributed = pytest.importorskip("distributed")
+    ended = tmp_path / "ended"
 
     def build(seed, **parameters):
-        # One point holds its worker until that worker has been ended.
-        if (seed, *parameters.values()) == (1, 3, 1.0) and not distributed.Event("ended").is_set():
-            distributed.Queue("held").put(distributed.get_worker().name)
-            distributed.Event("ended").wait(60)
+        # One point kills the first worker that runs it.
+        if (seed, *parameters.values()) == (1, 3, 1.0) and not ended.exists():
+            ended.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
         return cvm.ensembles.spin_glass(size=12, couplings="gaussian", seed=seed, **parameters)
-
-    ended = []
-
-    def end_the_worker(cluster, client):
-        nanny = cluster.workers[distributed.Queue("held", client=client).get(timeout=60)]
-        process = nanny.process.process
-        cluster.sync(process.kill)
-        cluster.sync(process.join, 30)
-        ended.append(process.exitcode)
-        distributed.Event("ended", client=client).set()
 
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     # Without a dashboard the scheduler still serves HTTP, by default on every interface.
     quiet = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    # A nanny would start a new worker, and closing the cluster would race with that start.
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", "--no-nanny", "--nthreads=1"]
+    command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    command += [f"--local-directory={tmp_path}"]
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback, **quiet) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.LocalCluster(n_workers=0, **loopback, **quiet) as cluster,
+        distributed.Client(cluster, timeout=300) as client,
+        contextlib.ExitStack() as ending,
     ):
-        ending = threading.Thread(target=end_the_worker, args=(cluster, client))
-        ending.start()
+        workers = []
+        for _ in range(2):
+            workers.append(
+                ending.enter_context(subprocess.Popen([*command, cluster.scheduler_address]))
+            )
+            ending.callback(workers[-1].kill)
+        client.wait_for_workers(2, timeout=300)
         table = swept(build, executor=client)
-        ending.join()
-    assert ended == [-9]
+        assert {worker.poll() for worker in workers} == {-signal.SIGKILL, None}
     assert_same(table, swept())
 
 
