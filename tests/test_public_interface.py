@@ -9,6 +9,7 @@ lines. To record them, run
 That never drops a line. To break a promise, delete its line by hand and raise the major version.
 """
 
+import copy
 import inspect
 import pickle
 import re
@@ -166,12 +167,23 @@ def test_only_a_compatible_signature_keeps_the_promises(changed, compatible):
     assert (not broken(before, set(call_promises("f", changed)))) == compatible
 
 
-def test_exports_are_documented_and_shown_under_their_public_name():
+def test_exports_are_documented_and_show_their_source():
     for name, value in exported().items():
         if callable(value):
             assert value.__doc__, name
-            assert f"{value.__module__}.{value.__qualname__}" == name
+            if inspect.isclass(value):
+                assert f"class {name.rpartition('.')[2]}" in inspect.getsource(value)
+            else:
+                assert f"{value.__module__}.{value.__qualname__}" == name
             assert pickle.loads(pickle.dumps(value)) is value
+
+
+def test_pickles_name_public_classes_so_that_modules_may_move():
+    stored = pickle.dumps(cvm.dmp())
+    assert b"_regions" not in stored
+    assert pickle.loads(stored) == copy.deepcopy(cvm.dmp()) == cvm.dmp()
+    as_released = b"\x80\x02ccvmgraph\nEdgeCluster\n)\x81}X\x04\x00\x00\x00lagsK\x01\x85sb."
+    assert pickle.loads(as_released) == cvm.EdgeCluster(1)
 
 
 def test_the_api_page_lists_every_name_and_no_other():
