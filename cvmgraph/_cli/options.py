@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._support.memory import read_bytes
 
 Group = argparse._ActionsContainer
 
@@ -108,8 +109,6 @@ def setting(text: str) -> float | list[float] | str:
 
 
 def size_in_bytes(text: str) -> int:
-    match = re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) *(?:([kmgt])(i?))?b?", text.strip().lower())
-    if not match or not 0 < float(match[1]) < 1e18:
+    if (size := read_bytes(text)) is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 500kB or 2MB")
-    power = " kmgt".index(match[2] or " ")
-    return max(1, round(float(match[1]) * int((1024 if match[3] else 1000) ** power)))
+    return size

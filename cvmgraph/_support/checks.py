@@ -1,6 +1,5 @@
 """Checks of arguments that many calls share."""
 
-import os
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
+from cvmgraph._support.host import usable_cores
 
 
 def whole_number(name: str, value: Any, *, least: int = 0) -> int:
@@ -41,8 +41,4 @@ def require_switch(name: str, value: object) -> None:
 
 def thread_count(threads: int | None) -> int:
     """The number of threads to use: as given, or one for each core that the process may use."""
-    if threads is not None:
-        return whole_number("threads", threads, least=1)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores() if threads is None else whole_number("threads", threads, least=1)

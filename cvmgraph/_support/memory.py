@@ -1,32 +1,31 @@
 """Refuse work that cannot fit in memory, before it is allocated."""
 
-import functools
 import math
 import os
-from pathlib import Path
+import re
 
-from cvmgraph._support.errors import TooLargeError
+from cvmgraph._support.errors import InvalidValueError, TooLargeError
+from cvmgraph._support.host import usable_memory
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ASSUMED = 8 << 30
+_VARIABLE = "CVMGRAPH_MEMORY"
 
 
-@functools.cache
 def memory_limit() -> int:
-    """Bytes that one job may take: three quarters of the machine's, container's or process's."""
-    try:
-        import resource
+    """Bytes that one job may take: as the user says, or three quarters of what the host allows."""
+    if not (text := os.environ.get(_VARIABLE, "").strip()):
+        return usable_memory() * 3 // 4
+    if (size := read_bytes(text)) is None:
+        raise InvalidValueError(f"{_VARIABLE} is {text!r}; give a size such as 500MB or 16GiB")
+    return size
 
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    except (ImportError, ValueError, OSError):
-        limits = [_ASSUMED]
-    for name in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limit for limit in limits if limit > 0) * 3 // 4
+
+def read_bytes(text: str) -> int | None:
+    """The size that a text such as "2MB" or "1.5 GiB" stands for, if any."""
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) *(?:([kmgt])(i?))?b?", text.strip().lower())
+    if not match or not 0 < float(match[1]) < 1e18:
+        return None
+    power = " kmgt".index(match[2] or " ")
+    return max(1, round(float(match[1]) * int((1024 if match[3] else 1000) ** power)))
 
 
 def format_bytes(size: float) -> str:
@@ -43,5 +42,5 @@ def require_memory(size: float, work: str, remedy: str) -> None:
     if size > memory_limit():
         raise TooLargeError(
             f"{work} needs {format_bytes(size)} of memory, and "
-            f"{format_bytes(memory_limit())} can be used here; {remedy}"
+            f"{format_bytes(memory_limit())} can be used here ({_VARIABLE} sets that); {remedy}"
         )

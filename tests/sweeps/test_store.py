@@ -1,4 +1,5 @@
 import math
+import multiprocessing
 import shutil
 from pathlib import Path
 
@@ -47,6 +48,56 @@ def test_an_interrupted_sweep_resumes(store):
     assert resumed.to_dataframe().equals(swept(None).to_dataframe())
     assert swept(store).to_dataframe().equals(resumed.to_dataframe())
     assert len(store.read_text().splitlines()) == 1 + 14
+
+
+def interrupted_by(other):
+    """A build that lets another whole sweep run before its first point."""
+    waiting = [other]
+
+    def build(beta, seed):
+        if waiting:
+            waiting.pop()()
+        return ring(beta, seed)
+
+    return build
+
+
+@pytest.mark.parametrize("begun", [False, True])
+def test_two_sweeps_at_once_keep_all_their_points(store, begun):
+    if begun:
+        swept(store, grid={"beta": [9]})
+        with store.open("a") as file:
+            file.write('{"parameters": {"be')
+    swept(store, interrupted_by(lambda: swept(store, seeds=[2])), seeds=[1])
+    assert len(store.read_text().splitlines()) == 1 + 14 + 2 * begun
+    assert str(swept(store)) == str(swept(None))
+
+
+@pytest.mark.parametrize("other", [{"steps": 4}, {"build": lambda beta, seed: ring(beta, seed, 6)}])
+def test_the_later_of_two_unlike_sweeps_on_a_new_store_is_refused(store, other):
+    with pytest.raises(cvm.Error, match="other settings"):
+        swept(store, interrupted_by(lambda: swept(store, **other)))
+    assert len(store.read_text().splitlines()) == 1 + 14
+    swept(store, **other)
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_processes_that_begin_a_store_together_keep_all_their_points(store):
+    forking = multiprocessing.get_context("fork")
+    ready = forking.Barrier(3)
+    processes = [
+        forking.Process(
+            target=swept, args=(store, interrupted_by(ready.wait)), kwargs={"seeds": [n]}
+        )
+        for n in range(3)
+    ]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
+    assert [process.exitcode for process in processes] == [0, 0, 0]
+    assert len(store.read_text().splitlines()) == 1 + 21
+    assert str(swept(store, seeds=3)) == str(swept(None, seeds=3))
 
 
 def test_a_grid_may_grow_and_failed_points_are_tried_again(store):

@@ -4,8 +4,9 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import IO, Any
 
 import attrs
 
@@ -13,9 +14,10 @@ from cvmgraph._factors.labels import in_order
 from cvmgraph._jobs.sweeps.points import GOLDEN, Job, Outcome, Point
 from cvmgraph._jobs.sweeps.results import Value
 from cvmgraph._regions.clusters import Approximation, budget_of
+from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import FileAccessError, InvalidValueError
 from cvmgraph._support.version import VERSION
-from cvmgraph._support.writing import FileName, as_path, atomic_write, require_writable
+from cvmgraph._support.writing import FileName, as_path, require_writable
 
 FORMAT = "cvmgraph sweep"
 FORMAT_VERSION = 1
@@ -38,27 +40,24 @@ def settings_of(job: Job, parameters: list[str], seeded: bool) -> dict[str, obje
 
 
 class Store:
-    """A file to which each point is added as it finishes.
+    """A file to which each point is added as it finishes. Several sweeps may share it.
 
     Attributes:
-        points: What the file held when it was opened.
+        points: What the file held when it was first found to hold any.
     """
 
     def __init__(self, name: FileName, settings: Mapping[str, object]) -> None:
         self._path, self._settings = as_path(name), settings
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": VERSION}
+        self._header = _line({**header, **settings})
         self.points: dict[Point, Outcome] = {}
+        self._added = False
         if self._path.exists() and not self._path.is_file():
             raise FileAccessError(f"the store {self._path} is not a file; name a file")
         require_writable(self._path)
-        try:
-            content = self._path.read_bytes() if self._path.exists() else b""
-        except OSError as error:
-            raise FileAccessError(f"cannot read {self._path}: {error.strerror}") from error
-        *lines, torn = content.split(b"\n")
-        if content:
-            self._read(lines or [b""])
-        self._whole = len(content) - len(torn) if torn else None
-        self._begun = bool(content)
+        if self._path.exists():
+            with self._locked() as file:
+                self._read(file)
 
     def probes(self) -> list[Point]:
         """A few of the points, scattered so that they share no one value of a regular grid."""
@@ -86,12 +85,8 @@ class Store:
                 f"it holds {stored.values} where this sweep measures {again.values}"
             )
 
-    def add(self, point: Point, outcome: Outcome) -> None:
-        if not self._begun:
-            with atomic_write(self._path) as file:
-                header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-                file.write(_line({**header, "library_version": VERSION, **self._settings}))
-            self._begun = True
+    def add(self, point: Point, outcome: Outcome) -> bool:
+        """Add a point. Or find that another sweep has begun the file, read it, and return False."""
         entry = {
             "parameters": {name: _encoded(value) for name, value in point.parameters},
             "seed": point.seed,
@@ -99,20 +94,46 @@ class Store:
             "model": outcome.description,
             "signature": outcome.signature,
         }
+        with self._locked() as file:
+            if not (self.points or self._added):
+                self._read(file)
+                if self.points:
+                    return False
+            file.write((b"" if _drop_torn_line(file) else self._header) + _line(entry))
+            file.flush()
+            os.fsync(file.fileno())
+        self._added = True
+        return True
+
+    @contextmanager
+    def _locked(self) -> Iterator[IO[bytes]]:
+        """The file, for this sweep alone. The lock ends with the block, or with the process."""
+        import portalocker
+
         try:
-            if self._whole is not None:
-                os.truncate(self._path, self._whole)
-                self._whole = None
-            with self._path.open("ab") as appended:
-                appended.write(_line(entry).encode())
-                appended.flush()
-                os.fsync(appended.fileno())
+            with self._path.open("a+b") as file:
+                try:
+                    portalocker.lock(file, portalocker.LOCK_EX)
+                except portalocker.LockException:
+                    caution(f"{self._path} cannot be locked; let only one sweep use it at a time")
+                    yield file
+                    return
+                try:
+                    yield file
+                finally:
+                    # Closing is not enough if a worker was forked in the meantime.
+                    portalocker.unlock(file)
         except OSError as error:
             raise FileAccessError(
-                f"cannot add to {self._path}: {error.strerror}; the points in it are kept"
+                f"cannot use {self._path}: {error.strerror}; the points in it are kept"
             ) from error
 
-    def _read(self, lines: list[bytes]) -> None:
+    def _read(self, file: IO[bytes]) -> None:
+        file.seek(0)
+        content = file.read()
+        if self._header.startswith(content):
+            return
+        lines = content.split(b"\n")[:-1] or [b""]
         try:
             header = json.loads(lines[0])
             version = header["format_version"] if header["format"] == FORMAT else None
@@ -143,6 +164,16 @@ class Store:
         return InvalidValueError(f"{self._path} comes from other settings: {reason}; {_REMEDY}")
 
 
+def _drop_torn_line(file: IO[bytes]) -> int:
+    """Remove what a sweep that was killed left of its last line, and return the size that stays."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(size - 1, 0))
+    if file.read(1) not in b"\n":
+        file.seek(0)
+        size = file.truncate(file.read().rfind(b"\n") + 1)
+    return size
+
+
 def _entry(entry: Any) -> tuple[Point, Outcome]:
     parameters = sorted((name, _decoded(value)) for name, value in entry["parameters"].items())
     values = {name: float(_decoded(value)) for name, value in entry["values"].items()}
@@ -155,8 +186,8 @@ def _entry(entry: Any) -> tuple[Point, Outcome]:
     return point, Outcome(values, description, (start, steps))
 
 
-def _line(content: Mapping[str, object]) -> str:
-    return json.dumps(content) + "\n"
+def _line(content: Mapping[str, object]) -> bytes:
+    return json.dumps(content).encode() + b"\n"
 
 
 def _encoded(value: Value) -> object:

@@ -110,14 +110,7 @@ def _complete(
 ) -> dict[Point, Outcome | str]:
     outcomes: dict[Point, Outcome | str] = {}
     if store is not None:
-        probes = store.probes()
-        # The marks of a point show neither what `measure` does nor what happens at later times.
-        timed = any(store.points[point].description["varies_in_time"] for point in probes)
-        whole = _REPEATED_RUNS if job.measure or timed else 0
-        for chosen, only_marks in (probes[whole:], True), (probes[:whole], False):
-            with closing(_run(job, chosen, executor, only_marks=only_marks)) as repeated:
-                for point, outcome in repeated:
-                    store.confirm(point, outcome)
+        _confirm(job, store, executor)
         outcomes.update(store.points)
     missing = [point for point in points if point not in outcomes]
     with (
@@ -126,10 +119,23 @@ def _complete(
     ):
         for point, outcome in finished:
             outcomes[point] = outcome
-            if store is not None and isinstance(outcome, Outcome):
+            if store and isinstance(outcome, Outcome) and not store.add(point, outcome):
+                _confirm(job, store, executor)
                 store.add(point, outcome)
             count(1)
     return outcomes
+
+
+def _confirm(job: Job, store: Store, executor: Any) -> None:
+    """Refuse a store whose points this job would not give."""
+    probes = store.probes()
+    # The marks of a point show neither what `measure` does nor what happens at later times.
+    timed = any(store.points[point].description["varies_in_time"] for point in probes)
+    whole = _REPEATED_RUNS if job.measure or timed else 0
+    for chosen, only_marks in (probes[whole:], True), (probes[:whole], False):
+        with closing(_run(job, chosen, executor, only_marks=only_marks)) as repeated:
+            for point, outcome in repeated:
+                store.confirm(point, outcome)
 
 
 def _run(
