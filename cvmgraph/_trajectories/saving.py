@@ -17,6 +17,12 @@ from cvmgraph._trajectories.asked import Asked
 from cvmgraph._trajectories.labels import decode, encode
 from cvmgraph._trajectories.noise import Noise
 from cvmgraph._trajectories.pairs import Pairs, kind_name
+from cvmgraph._trajectories.posterior import Posterior
+from cvmgraph._trajectories.saved_posterior import (
+    posterior_arrays,
+    posterior_header,
+    read_posterior,
+)
 from cvmgraph._trajectories.trajectory import Trajectory
 
 FORMAT = "cvmgraph trajectory"
@@ -86,6 +92,9 @@ def save(run: Trajectory, path: FileName, *, labels_as_text: bool) -> None:
         arrays["global_magnetization_variance"] = noise.global_magnetization
         arrays["energy_variance"] = noise.energy
         arrays |= {f"{kind_name(kind)}_variance": table for kind, table in noise.pairs.items()}
+    if isinstance(run, Posterior):
+        header["posterior"] = posterior_header(run, labels_as_text)
+        arrays |= posterior_arrays(run)
     # A bare ZipInfo has a fixed date, so that equal results give equal files.
     with atomic_write(path, binary=True) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
@@ -186,7 +195,7 @@ def _read(archive: zipfile.ZipFile, header: dict[str, Any]) -> Trajectory:
             array("energy_variance", rows),
             {kind: array(f"{kind_name(kind)}_variance", rows, n) for kind, n in widths.items()},
         )
-    return Trajectory(
+    run = Trajectory(
         nodes=nodes,
         size=int(header["network_size"]),
         states=states,
@@ -203,3 +212,4 @@ def _read(archive: zipfile.ZipFile, header: dict[str, Any]) -> Trajectory:
         parameters=dict(header["parameters"]),
         version=str(header["library_version"]),
     )
+    return read_posterior(run, header["posterior"], array) if "posterior" in header else run

@@ -1,6 +1,6 @@
 """A Trajectory as tables: for pandas, for xarray and as CSV."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from cvmgraph._support.writing import FileName, write_csv
 from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.noise import StandardErrors
 from cvmgraph._trajectories.pairs import kind_name
+from cvmgraph._trajectories.posterior import Posterior
 from cvmgraph._trajectories.trajectory import TableName, Trajectory
 
 Columns = dict[str, NDArray[Any]]
@@ -29,7 +30,7 @@ def to_csv(run: Trajectory, path: FileName, table: TableName | None) -> None:
     columns = _columns(run, table)
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for first in range(0, columns["time"].size, _ROWS_AT_ONCE):
+        for first in range(0, next(iter(columns.values())).size, _ROWS_AT_ONCE):
             parts = [column.flat[first : first + _ROWS_AT_ONCE] for column in columns.values()]
             yield from zip(*(part.tolist() for part in parts), strict=True)
 
@@ -76,17 +77,21 @@ def to_xarray(run: Trajectory) -> Any:
     notes = {"method": run.method, "violation": run.violation, "cvmgraph_version": run.version}
     if run.runs is not None:
         notes |= {"runs": run.runs, "seed": run.seed}
+    if isinstance(run, Posterior):
+        notes |= {"log_evidence": run.log_evidence, "converged": int(run.converged)}
     return xarray.Dataset(variables, coordinates, notes).copy(deep=True)
 
 
 def _columns(run: Trajectory, table: TableName | None) -> Columns:
     """The columns of a table, as views of one shape."""
-    builders = {
+    builders: dict[str, Callable[[Any], Columns]] = {
         "nodes": _node_columns,
         "means": _mean_columns,
         "correlations": _pair_columns,
         "pairs": _asked_columns,
     }
+    if isinstance(run, Posterior):
+        builders |= {"sources": _source_columns, "transmissions": _transmission_columns}
     name = ("nodes" if run.nodes else "means") if table is None else table
     if not isinstance(name, str) or name not in builders:
         raise InvalidValueError(f"there is no table {table!r}; use one of {', '.join(builders)}")
@@ -157,6 +162,26 @@ def _asked_columns(run: Trajectory) -> Columns:
     wanted[:, EQUAL_TIMES] = True
     held = np.broadcast_to(wanted[:, :, None], asked.values.shape)
     return {name: np.broadcast_to(column, held.shape)[held] for name, column in columns.items()}
+
+
+def _source_columns(run: Posterior) -> Columns:
+    ranked = run.sources()
+    return {
+        "node": _labels([node for node, _ in ranked]),
+        "probability": np.array([chance for _, chance in ranked]),
+    }
+
+
+def _transmission_columns(run: Posterior) -> Columns:
+    (arcs, by_time), nodes = run._transmissions(), _labels(run.nodes)
+    chances = by_time.sum(axis=0)
+    order = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]
+    return {
+        "source": nodes[arcs.neighbours[order]],
+        "target": nodes[arcs.nodes[order]],
+        "probability": chances[order],
+        "likeliest_time": by_time.argmax(axis=0)[order],
+    }
 
 
 def _sources(run: Trajectory) -> list[tuple[str, Trajectory | StandardErrors]]:

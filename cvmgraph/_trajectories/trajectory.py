@@ -20,7 +20,7 @@ from cvmgraph._trajectories.noise import Noise, StandardErrors
 from cvmgraph._trajectories.pairs import Kind, Pairs, holders
 from cvmgraph._trajectories.times import places_among
 
-TableName = Literal["nodes", "means", "correlations", "pairs"]
+TableName = Literal["nodes", "means", "correlations", "pairs", "sources", "transmissions"]
 
 
 def _read_only(array: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Trajectory:
         self.times.setflags(write=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in attrs.fields(Trajectory)}
+        return {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_asked": None} | state)
@@ -202,8 +202,9 @@ class Trajectory:
         Args:
             table: "nodes" has a row for each time and node, "means" for each time,
                 "correlations" for each time, pair and lag, and "pairs" for each two times and
-                pair that a `Record` asked for. The default is "nodes", or "means" if no node was
-                recorded.
+                pair that a `Record` asked for. A `Posterior` also has "sources" and
+                "transmissions", the likeliest first. The default is "nodes", or "means" if no node
+                was recorded.
         """
         from cvmgraph._trajectories.tables import to_dataframe
 
