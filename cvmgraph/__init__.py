@@ -11,6 +11,7 @@ from cvmgraph._files.factor_graphs import read_factor_graph
 from cvmgraph._files.networks import read_network
 from cvmgraph._jobs.equilibrium.infer import infer, junction_tree
 from cvmgraph._jobs.equilibrium.inference import Inference
+from cvmgraph._jobs.equilibrium.most_probable import JointState, most_probable
 from cvmgraph._jobs.evolving.engine import Engine, State, StepInfo, evolve
 from cvmgraph._jobs.evolving.functional import path_functional
 from cvmgraph._jobs.explaining.explain import explain
@@ -69,6 +70,7 @@ __all__ = [
     "Factor",
     "FactorGraph",
     "Inference",
+    "JointState",
     "KineticIsing",
     "KineticPotts",
     "Model",
@@ -104,6 +106,7 @@ __all__ = [
     "junction_tree",
     "load",
     "loop_clusters",
+    "most_probable",
     "pair",
     "path_functional",
     "plaquettes",

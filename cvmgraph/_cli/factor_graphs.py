@@ -1,6 +1,7 @@
 """Options that name a factor graph and the clusters on it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import attrs
@@ -22,7 +23,11 @@ def add_inference_options(group: Group) -> None:
     )
     group.add_argument("--evidence", metavar="FILE", help="a UAI evidence file")
     group.add_argument(
-        "--observe", nargs="+", action="extend", metavar="VARIABLE=STATE", help="more evidence"
+        "--observe",
+        nargs="+",
+        action="extend",
+        metavar="VARIABLE=STATE",
+        help="more evidence; in place of a state, a likelihood such as 0.1,0.9",
     )
 
 
@@ -52,10 +57,10 @@ class Problem:
             graph = cvm.FactorGraph.from_ising(self.source.build(self.source.load()))
         else:
             graph = cvm.read_factor_graph(self.source, **self.reading)
-        evidence: dict[Hashable, Hashable] = {}
+        evidence: dict[Hashable, object] = {}
         variables = find_labels(self.observed, graph.variables, "variable")
         for variable, state in zip(variables, self.observed.values(), strict=True):
-            [evidence[variable]] = find_labels([state], graph.states(variable), "state")
+            evidence[variable] = _seen(state, graph.states(variable))
         return graph.with_evidence(evidence) if evidence else graph
 
     def clusters(self, graph: cvm.FactorGraph) -> list[frozenset[Hashable]] | None:
@@ -100,6 +105,14 @@ def read_problem(options: Options) -> Problem:
     solver: Any = "exact" if method == "exact" else options.take("solver", "auto")
     observed = _observations(options.take("observe", []))
     return Problem(source, reading, observed, method, options.take("loops"), solver)
+
+
+def _seen(word: str, states: Sequence[Hashable]) -> object:
+    """A state, or a likelihood."""
+    if "," in word and word not in map(str, states):
+        with suppress(ValueError):
+            return [float(part) for part in word.split(",")]
+    return find_labels([word], states, "state")[0]
 
 
 def _observations(words: list[str]) -> dict[str, str]:

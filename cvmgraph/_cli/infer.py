@@ -1,13 +1,13 @@
-"""Find the marginals and log Z of a model in equilibrium."""
+"""Find the marginals and log Z of a model in equilibrium, or its most probable state."""
 
 from collections.abc import Iterator
 
 import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
-from cvmgraph._cli.factor_graphs import add_inference_options, read_problem
+from cvmgraph._cli.factor_graphs import Problem, add_inference_options, read_problem
 from cvmgraph._cli.models import add_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Options, Parser, UsageError, number, setting, whole
+from cvmgraph._cli.options import Options, Parser, UsageError, add_switch, number, setting, whole
 from cvmgraph._cli.printing import INCOMPLETE, MOST_ROWS, print_first_rows
 from cvmgraph._support.writing import write_csv
 
@@ -30,12 +30,18 @@ def add_options(parser: Parser) -> None:
     add("--tolerance", type=number, help="the residual at which to stop")
     add("--max-sweeps", type=whole(1), metavar="N", help="the most updates of each message")
     methods.add_backend_option(group)
-    add("--output", metavar="FILE", help="all marginals (.csv)")
+    add_switch(group, "--most-probable", "find the most probable joint state, not the marginals")
+    add("--seconds", type=number, help="how long to search for it, if no junction tree fits")
+    add("--output", metavar="FILE", help="all marginals, or all states (.csv)")
     add_model_options(parser)
     add_network_options(parser, factor_graph=True)
 
 
 def execute(options: Options) -> int:
+    if options.take("most_probable"):
+        options.refuse_untaken("with --most-probable", "method", "loops", "solver", *_ITERATION)
+        return _most_probable(read_problem(options), options)
+    options.refuse_untaken("without --most-probable", "seconds")
     problem = read_problem(options)
     if problem.method == "exact":
         options.refuse_untaken("with --method exact", *_ITERATION)
@@ -59,6 +65,19 @@ def execute(options: Options) -> int:
     return 0 if result.converged else INCOMPLETE
 
 
+def _most_probable(problem: Problem, options: Options) -> int:
+    settings, output = options.take_given("seconds"), outputs.read_output(options, problem.files)
+    options.refuse_untaken("here")
+    best = cvm.most_probable(problem.load(), **settings)
+    rows = list(best.states.items())
+    if output:
+        write_csv(output, ["variable", "state"], rows)
+    standing = "exact" if best.exact else f"NOT proved best: the bound is {best.upper_bound:.10g}"
+    print(f"{len(rows):,} variables, {standing}\nlog weight = {best.log_weight:.10g}")
+    print_first_rows(["variable", "state"], rows[:MOST_ROWS], len(rows))
+    return 0 if best.exact else INCOMPLETE
+
+
 def _rows(graph: cvm.FactorGraph, result: cvm.Inference) -> Iterator[tuple[object, ...]]:
     for variable in result.variables:
         chances = result.marginal(variable).tolist()
@@ -67,10 +86,10 @@ def _rows(graph: cvm.FactorGraph, result: cvm.Inference) -> Iterator[tuple[objec
 
 
 def _print(graph: cvm.FactorGraph, result: cvm.Inference) -> None:
-    status = "exact"
+    status = result._standing.replace("method='exact'", "--method exact")
     if result.method != "exact":
-        status = (
-            f"{'converged' if result.converged else 'NOT converged'} after {result.sweeps:,} "
+        status += (
+            f"; {'converged' if result.converged else 'NOT converged'} after {result.sweeps:,} "
             f"{result.method} sweeps, with residual {result.residual:.1e}"
         )
     print(f"{len(result.variables):,} variables, {status}\nlog Z = {result.log_z:.10g}")

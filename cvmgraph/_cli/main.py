@@ -24,6 +24,8 @@ _SPELLINGS = {
     "give as `initial`": "give as --initial",
     "use simulate": "use --method monte-carlo",
     "method='double-loop'": "--solver double-loop",
+    "method='exact'": "--method exact",
+    "more `seconds`": "more --seconds",
     "method='sequential'": "--solver sequential",
     "max_sweeps": "--max-sweeps",
     "max_steps": "--max-steps",

@@ -51,6 +51,7 @@ class FactorGraph:
     _blocks: tuple[Block, ...]  # logarithms
     _names: Sequence[tuple[Hashable, ...] | None] | None
     _observed: Mapping[int, int]
+    _likelihoods: Mapping[int, Floats]
 
     def __init__(
         self,
@@ -81,7 +82,7 @@ class FactorGraph:
         positions = {label: position for position, label in enumerate(sizes)}
         scopes = [[positions[label] for label in factor.variables] for factor in listed]
         names = [declared[label][1] if label in declared else None for label in sizes]
-        self._fill(tuple(sizes), list(sizes.values()), gather(scopes, tables), names, {})
+        self._fill(tuple(sizes), list(sizes.values()), gather(scopes, tables), names)
         self.__dict__["factors"] = tuple(listed)
 
     def _fill(
@@ -90,13 +91,17 @@ class FactorGraph:
         sizes: ArrayLike,
         blocks: Iterable[Block],
         names: Sequence[tuple[Hashable, ...] | None] | None,
-        observed: Mapping[int, int],
     ) -> "FactorGraph":
         counts = np.array(sizes, dtype=np.int64)
         counts.flags.writeable = False
         filled = tuple(block for block in blocks if len(block.scopes))
         self.__dict__.update(
-            variables=variables, sizes=counts, _blocks=filled, _names=names, _observed=observed
+            variables=variables,
+            sizes=counts,
+            _blocks=filled,
+            _names=names,
+            _observed={},
+            _likelihoods={},
         )
         return self
 
@@ -117,7 +122,7 @@ class FactorGraph:
         for variable in np.flatnonzero(counts < 1)[:1]:
             whole_number(f"the number of states of variable {variable}", counts[variable], least=1)
         blocks = [_block(f"group {n}", group, counts, log) for n, group in enumerate(groups)]
-        return cls.__new__(cls)._fill(range(len(counts)), counts, blocks, None, {})
+        return cls.__new__(cls)._fill(range(len(counts)), counts, blocks, None)
 
     @classmethod
     def from_ising(cls, model: Model) -> "FactorGraph":
@@ -152,7 +157,7 @@ class FactorGraph:
         cls, model: Model, variables: Sequence[Hashable], blocks: list[Block]
     ) -> "FactorGraph":
         sizes, names = np.full(len(variables), len(model.states)), [model.states] * len(variables)
-        return cls.__new__(cls)._fill(variables, sizes, blocks, names, {})
+        return cls.__new__(cls)._fill(variables, sizes, blocks, names)
 
     @functools.cached_property
     def factors(self) -> tuple[Factor, ...]:
@@ -163,35 +168,39 @@ class FactorGraph:
         )
 
     @property
-    def evidence(self) -> Mapping[Hashable, Hashable]:
-        """The state of each observed variable."""
+    def evidence(self) -> Mapping[Hashable, Any]:
+        """The state of each observed variable, or its likelihood as a list."""
         labels = ((self.variables[position], state) for position, state in self._observed.items())
-        return MappingProxyType({label: self.states(label)[state] for label, state in labels})
+        hard = {label: self.states(label)[state] for label, state in labels}
+        soft = {self.variables[place]: row.tolist() for place, row in self._likelihoods.items()}
+        return MappingProxyType(hard | soft)
 
     def states(self, variable: Hashable) -> Sequence[Hashable]:
         """The states of a variable, in the order of its axis in every table."""
         position = self._position(variable)
         return (self._names and self._names[position]) or range(self.sizes[position])
 
-    def with_evidence(self, evidence: Mapping[Any, Hashable]) -> "FactorGraph":
+    def with_evidence(self, evidence: Mapping[Any, Any]) -> "FactorGraph":
         """A copy in which more variables are observed. This graph stays as it is.
 
         Args:
-            evidence: Maps a variable to one of its `states`. It replaces earlier evidence on the
-                same variable.
+            evidence: Maps a variable to one of its `states`, or to a likelihood: the chance of what
+                was seen given each state, as a list, or as a mapping in which a missing state has
+                0. It replaces earlier evidence on the same variable.
         """
         if not isinstance(evidence, Mapping):
             raise InvalidTypeError(f"evidence is {evidence!r}; give a mapping such as {{'x': 0}}")
-        observed = dict(self._observed)
-        for variable, state in evidence.items():
-            states = self.states(variable)
-            if not isinstance(state, Hashable) or state not in states:
-                raise UnknownLabelError(
-                    f"variable {variable!r} has no state {state!r}; give one of {states!r}"
-                )
-            observed[self._position(variable)] = states.index(state)
+        observed, likelihoods = dict(self._observed), dict(self._likelihoods)
+        for variable, seen in evidence.items():
+            position, states = self._position(variable), self.states(variable)
+            if isinstance(seen, Hashable) and seen in states:
+                observed[position] = states.index(seen)
+                likelihoods.pop(position, None)
+            else:
+                likelihoods[position] = _likelihood(variable, states, seen)
+                observed.pop(position, None)
         copy = type(self).__new__(type(self))
-        copy.__dict__.update(self.__dict__, _observed=observed)
+        copy.__dict__.update(self.__dict__, _observed=observed, _likelihoods=likelihoods)
         return copy
 
     def to_networkx(self) -> Any:
@@ -208,8 +217,15 @@ class FactorGraph:
 
     def __repr__(self) -> str:
         count = sum(len(block.scopes) for block in self._blocks)
-        observed = f", {len(self._observed)} observed" if self._observed else ""
+        seen = len(self._observed) + len(self._likelihoods)
+        observed = f", {seen} observed" if seen else ""
         return f"<FactorGraph: {len(self.variables)} variables, {count} factors{observed}>"
+
+    @property
+    def _weights(self) -> tuple[Block, ...]:
+        """The logarithms of the factors and of the likelihoods."""
+        scopes = [[position] for position in self._likelihoods]
+        return self._blocks + gather(scopes, [logarithm(row) for row in self._likelihoods.values()])
 
     @functools.cached_property
     def _positions(self) -> dict[Hashable, int]:
@@ -229,7 +245,7 @@ def from_positions(
     variables: Sequence[Hashable], sizes: ArrayLike, blocks: Iterable[Block]
 ) -> FactorGraph:
     """A factor graph from blocks of logarithms that the caller has checked."""
-    return FactorGraph.__new__(FactorGraph)._fill(variables, sizes, blocks, None, {})
+    return FactorGraph.__new__(FactorGraph)._fill(variables, sizes, blocks, None)
 
 
 @attrs.frozen(eq=False)
@@ -255,7 +271,7 @@ class Reduced:
     def factors(self) -> Iterator[tuple[list[int], list[int], Floats]]:
         """Each factor that has a variable left: all its variables, those left, and its table."""
         observed = self.observed.tolist()
-        for whole, table in scatter(self.graph._blocks):
+        for whole, table in scatter(self.graph._weights):
             if scope := [place for place in whole if observed[place] < 0]:
                 states = [observed[place] for place in whole]
                 yield whole, scope, table[tuple(slice(None) if x < 0 else x for x in states)]
@@ -263,7 +279,7 @@ class Reduced:
     def impossible(self, positions: Iterable[int]) -> InvalidValueError:
         """The error for a contradiction that shows at these variables."""
         place = ", ".join(repr(label) for label in self.labels(positions)[:8])
-        cause = "the evidence or the zeros" if self.graph._observed else "the zeros"
+        cause = "the evidence or the zeros" if self.graph.evidence else "the zeros"
         return InvalidValueError(
             f"no state is possible: every choice for {place} has weight 0; "
             f"check {cause} of the factors there"
@@ -279,7 +295,7 @@ def reduce(graph: FactorGraph) -> Reduced:
         )
     observed = np.where(graph.sizes == 1, 0, -1)
     observed[list(graph._observed)] = list(graph._observed.values())
-    parts = [part for block in graph._blocks for part in sliced(block, observed[block.scopes])]
+    parts = [part for block in graph._weights for part in sliced(block, observed[block.scopes])]
     reduced = Reduced(
         graph,
         np.where(observed < 0, graph.sizes, 1),
@@ -288,10 +304,31 @@ def reduce(graph: FactorGraph) -> Reduced:
         sum((float(part.tables.sum()) for part in parts if not part.shape), 0.0),
     )
     if reduced.constant == -np.inf:
-        for scope, table in scatter(graph._blocks):
+        for scope, table in scatter(graph._weights):
             if (observed[scope] >= 0).all() and table[tuple(observed[scope])] == -np.inf:
                 raise reduced.impossible(scope)
     return reduced
+
+
+def _likelihood(variable: Hashable, states: Sequence[Hashable], seen: Any) -> Floats:
+    """Checked weights for the states, from evidence that is none of them."""
+    named = list(seen) if isinstance(seen, Mapping) else []
+    if isinstance(seen, str | bytes | Set) or not np.iterable(seen):
+        named = [seen]
+    for state in named:
+        if not isinstance(state, Hashable) or state not in states:
+            raise UnknownLabelError(
+                f"variable {variable!r} has no state {state!r}; give one of {states!r}, "
+                "or a list with the likelihood of each"
+            )
+    name = f"the likelihood of variable {variable!r}"
+    weights = [seen.get(state, 0) for state in states] if isinstance(seen, Mapping) else seen
+    row = checked_table(name, weights, log=False)
+    if row.shape != (len(states),) or not row.any():
+        raise InvalidValueError(
+            f"{name} is {seen!r:.60}; give a weight for each of {states!r}, not all of them 0"
+        )
+    return row
 
 
 def _as_factor(factor: Any) -> Factor:

@@ -16,7 +16,11 @@ def weights(graph):
         for factor in graph.factors:
             joint[state] *= factor.values[tuple(state[axes[v]] for v in factor.variables)]
         for variable, observed in graph.evidence.items():
-            joint[state] *= graph.states(variable)[state[axes[variable]]] == observed
+            seen = state[axes[variable]]
+            likelihood = isinstance(observed, list)
+            joint[state] *= (
+                observed[seen] if likelihood else graph.states(variable)[seen] == observed
+            )
     return joint
 
 
@@ -64,6 +68,8 @@ def factor_graphs(draw, *, tree=False, zeros=True):
         factors.append((variables, table))
     observed = draw(st.lists(st.sampled_from(labels), max_size=1))
     evidence = {variable: 0 if share else sizes[variable] - 1 for variable in observed}
+    for variable in draw(st.lists(st.sampled_from(labels), max_size=1)):
+        evidence.setdefault(variable, random.uniform(0.1, 1, sizes[variable]).tolist())
     return cvm.FactorGraph(factors, states=sizes).with_evidence(evidence)
 
 

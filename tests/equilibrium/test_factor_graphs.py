@@ -137,3 +137,26 @@ def test_the_functional_checks_its_beliefs():
 def test_refusals(build, message):
     with pytest.raises(cvm.Error, match=message):
         build()
+
+
+GARDEN = cvm.FactorGraph([(["grass"], [0.8, 0.2])], states={"grass": ["dry", "wet"]})
+
+
+@pytest.mark.parametrize(
+    "seen", [[0.1, 0.9], (0.1, 0.9), np.array([0.1, 0.9]), {"wet": 0.9, "dry": 0.1}]
+)
+def test_a_likelihood_replaces_earlier_evidence(seen):
+    graph = GARDEN.with_evidence({"grass": "dry"}).with_evidence({"grass": seen})
+    assert graph.evidence == {"grass": [0.1, 0.9]}
+    result = cvm.infer(graph.with_evidence(graph.evidence))
+    np.testing.assert_allclose(result.marginal("grass"), [8 / 26, 18 / 26])
+    assert result.log_z == pytest.approx(np.log(0.26))
+    assert cvm.infer(graph.with_evidence({"grass": "wet"})).log_z == pytest.approx(np.log(0.2))
+
+
+@pytest.mark.parametrize(
+    "seen", [[1], [0, 0], [-1, 2], [np.nan, 1], ["dry", "wet"], {"damp": 1}, 0.5]
+)
+def test_a_bad_likelihood_is_refused(seen):
+    with pytest.raises(cvm.Error, match="variable 'grass'"):
+        GARDEN.with_evidence({"grass": seen})

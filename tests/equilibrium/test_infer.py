@@ -45,7 +45,9 @@ def test_messages_on_the_cliques_of_a_junction_tree_are_exact(graph, method):
 @every_solver
 @given(graph=factor_graphs(tree=True))
 def test_trees_are_exact(graph, options):
-    assert_exact(cvm.infer(graph, **options), graph, 1e-8)
+    result = cvm.infer(graph, **options)
+    assert result.exact
+    assert_exact(result, graph, 1e-8)
 
 
 @given(factor_graphs())
@@ -122,7 +124,7 @@ def test_hard_zeros(options):
 
 def test_hard_constraints_on_loops_converge():
     equalities = [(edge, np.eye(2)) for edge in nx.complete_graph(4).edges]
-    result = cvm.infer(cvm.FactorGraph([*equalities, ([0], [1, 2])]))
+    result = cvm.infer(cvm.FactorGraph([*equalities, ([0], [1, 2])]), method="parallel")
     np.testing.assert_allclose(result.marginals, [[0, 1]] * 4, atol=1e-9)
 
 
@@ -216,7 +218,8 @@ def test_the_critical_temperature_of_the_square_lattice(loops, critical):
 
 def test_the_start_chooses_the_phase():
     graph = ising(nx.complete_graph(5))
-    assert cvm.infer(graph).magnetization == pytest.approx(0)
+    with pytest.warns(cvm.Caution, match="unstable"):
+        assert cvm.infer(graph).magnetization == pytest.approx(0)
     assert (cvm.infer(graph, initial={0: [1, 0]}).magnetization < -0.99).all()
     assert (cvm.infer(graph, initial=[[0, 1]] * 5).magnetization > 0.99).all()
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import Literal, get_args
 
 import attrs
+import numpy as np
 
 from cvmgraph._factors.graph import Reduced
 from cvmgraph._jobs.equilibrium.layout import (
@@ -50,6 +51,15 @@ class Choice:
             return bethe_region_graph(model)
         return cluster_region_graph(model, self.outer)
 
+    def is_exact(self, model: Reduced) -> bool:
+        """Whether the regions have no loop, so that their solution is the true distribution."""
+        if self.method == "exact":
+            return True
+        if self.outer is None:
+            return _is_forest(model)
+        plain = self.declared is None or _is_plain(self.declared)
+        return plain and junction_order(self.outer) is not None
+
     def regions(self, model: Reduced) -> Regions:
         return self.declared or lay_regions(model, self.region_graph(model))
 
@@ -86,6 +96,21 @@ def choose(model: Reduced, clusters: Clusters | None, method: Method, damping: f
         return Choice("parallel" if outer is None else "sequential", outer, None, declared)
     tree = junction_order(outer) if declared is None or _is_plain(declared) else None
     return Choice("double-loop" if tree is None else "exact", outer, tree, declared)
+
+
+def _is_forest(model: Reduced) -> bool:
+    # A factor joins its first variable to each of the others.
+    pairs = [
+        block.scopes[:, [0, axis]] for block in model.blocks for axis in range(1, len(block.shape))
+    ]
+    count, links = len(model.sizes), sum(map(len, pairs))
+    if links == 0 or links >= count:
+        return links == 0
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    joined = coo_array((np.ones(links), np.concatenate(pairs).T), shape=(count, count))
+    return bool(connected_components(joined, directed=False)[0] == count - links)
 
 
 def _is_plain(regions: Regions) -> bool:

@@ -9,16 +9,14 @@ from numpy.typing import ArrayLike
 
 from cvmgraph._factors.graph import FactorGraph, Reduced, reduce
 from cvmgraph._factors.graph_tables import checked_table, spread_over
-from cvmgraph._jobs.equilibrium.choice import Clusters, Method, check_choice, choose
+from cvmgraph._jobs.equilibrium.choice import Choice, Clusters, Method, check_choice, choose
+from cvmgraph._jobs.equilibrium.doubts import tell_of_error, tell_of_failure, tell_of_saddle
 from cvmgraph._jobs.equilibrium.inference import Inference
 from cvmgraph._jobs.equilibrium.junction_passes import calibrate, refuse_contradiction
-from cvmgraph._jobs.equilibrium.layout import (
-    Layout,
-)
+from cvmgraph._jobs.equilibrium.layout import Layout
 from cvmgraph._jobs.equilibrium.messages import Backend, Settings, Solution, pass_messages
 from cvmgraph._jobs.equilibrium.triangulation import min_fill_cliques
 from cvmgraph._support.arrays import Floats
-from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import real_number, whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 from cvmgraph._support.progress import progress_bar
@@ -41,7 +39,9 @@ def infer(
 ) -> Inference:
     """Marginals and log Z, from a stationary point of the Kikuchi functional.
 
-    A run that does not converge warns with a `Caution`, and its result says so.
+    A `Caution` tells of a run that does not converge, will take long, or ends on an unstable
+    point. If no method, clusters or start are given, it also tells of a marginal that is off by
+    more than 0.05, where the exact one costs next to nothing.
 
     Args:
         factor_graph: The model, with its evidence.
@@ -60,7 +60,7 @@ def infer(
             default is uniform, and keeps any symmetry of the model.
         tolerance: The residual at which to stop.
         max_sweeps: The most updates of each message: by default 10,000, or 100,000 in the double
-            loop.
+            loop. The default ends a long run early if it creeps too slowly to converge.
         backend: "numpy", "numba", or "auto", which turns to Numba when the work is long.
         progress: Whether to show a progress bar at a terminal.
     """
@@ -73,33 +73,42 @@ def infer(
     model = reduce(factor_graph)
     start = None if initial is None else _log_start(model, initial)
     plan = choose(model, clusters, method, damping)
-    order = None
     if plan.method == "exact":
         assert plan.outer is not None
         assert plan.tree is not None
         solution = Solution(*calibrate(model, plan.outer, plan.tree), residual=0.0, sweeps=1)
-    else:
-        refuse_contradiction(model)
-        layout, order = plan.layout(model)
-        most = max_sweeps or (100_000 if plan.method == "double-loop" else 10_000)
-        settings = Settings(plan.method, float(damping), float(tolerance), most, backend)
-        inner = None if start is None else _inner_start(layout, start)
-        with progress_bar(most, "sweeps", show=progress) as advance:
-            solution = pass_messages(model, layout, settings, inner, advance)
+        return _result(model, plan, solution, tolerance, None)
+    refuse_contradiction(model)
+    layout, order = plan.layout(model)
+    most = max_sweeps or (100_000 if plan.method == "double-loop" else 10_000)
+    settings = Settings(
+        plan.method, float(damping), float(tolerance), most, backend, may_give_up=max_sweeps is None
+    )
+    inner = None if start is None else _inner_start(layout, start)
+    with progress_bar(most, "sweeps", show=progress) as advance:
+        solution = pass_messages(model, layout, settings, inner, advance)
+    result = _result(model, plan, solution, tolerance, order)
+    if not result.converged:
+        tell_of_failure(result, solution.gave_up)
+    elif not result.exact:
+        unstable = tell_of_saddle(model, layout, settings, solution)
+        # Whoever chose a method, clusters or a phase knows that the answer is approximate.
+        if not unstable and method == "auto" and clusters is None and initial is None:
+            tell_of_error(model, result)
+    return result
+
+
+def _result(
+    model: Reduced, plan: Choice, solution: Solution, tolerance: float, order: list[int] | None
+) -> Inference:
     converged = bool(solution.residual <= tolerance)
-    if not converged:
-        others = "" if plan.method == "double-loop" else "more damping, method='double-loop', or "
-        caution(
-            f"{plan.method} message passing did not converge: the residual is "
-            f"{solution.residual:.2g} after {solution.sweeps} sweeps, so the beliefs may be "
-            f"far from a solution; try {others}a larger max_sweeps"
-        )
     return Inference(
         solution.log_z,
         converged,
         solution.residual,
         solution.sweeps,
         plan.method,
+        converged and plan.is_exact(model),
         model,
         solution.beliefs,
         functools.partial(plan.region_graph, model),

@@ -11,11 +11,12 @@ from cvmgraph._factors.graph import Reduced
 from cvmgraph._factors.graph_tables import Block, Factor, scatter, summed_to
 from cvmgraph._factors.labels import listing
 from cvmgraph._jobs.equilibrium.layout import offsets, runs
+from cvmgraph._jobs.equilibrium.triangulation import CHEAP_BYTES, cheap_cliques
 from cvmgraph._regions.counting import SetIndex
 from cvmgraph._regions.graph import Region, RegionGraph
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidValueError
-from cvmgraph._support.memory import require_memory
+from cvmgraph._support.memory import memory_limit, require_memory
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -32,6 +33,8 @@ class Inference:
             and at most 1. The double loop also counts the last change of its bound.
         sweeps: How often each message was updated.
         method: The method that ran, which is never "auto".
+        exact: Whether the result is the true distribution, because the run converged on regions
+            that form a tree. Otherwise it is an approximation, however small the residual.
     """
 
     log_z: float
@@ -39,6 +42,7 @@ class Inference:
     residual: float
     sweeps: int
     method: str
+    exact: bool
     _model: Reduced
     _blocks: Sequence[Block]
     _regions: Callable[[], RegionGraph]
@@ -115,10 +119,19 @@ class Inference:
 
     def __repr__(self) -> str:
         status = "converged" if self.converged else "NOT converged"
-        return (
-            f"<Inference: {len(self.variables)} variables, log Z = {self.log_z:.6g}, "
-            f"{self.method}, {status} in {self.sweeps} sweeps>"
-        )
+        run = f"{self.method}, {status} in {self.sweeps} sweeps, " * (self.method != "exact")
+        size = f"{len(self.variables)} variables"
+        return f"<Inference: {size}, log Z = {self.log_z:.6g}, {run}{self._standing}>"
+
+    @property
+    def _standing(self) -> str:
+        if self.exact:
+            return "exact"
+        return "approximate" + " (method='exact' is cheap here)" * self._exact_is_cheap
+
+    @functools.cached_property
+    def _exact_is_cheap(self) -> bool:
+        return cheap_cliques(self._model, min(CHEAP_BYTES, memory_limit())) is not None
 
     @functools.cached_property
     def _singles(self) -> tuple[Integers, Floats]:

@@ -9,19 +9,21 @@ import numpy as np
 from cvmgraph._factors.graph import Reduced
 from cvmgraph._factors.graph_tables import Block, gather, logarithm, scatter, spread_over, summed_to
 from cvmgraph._jobs.equilibrium.triangulation import (
+    NEGLIGIBLE_BYTES,
     Clique,
+    cheap_cliques,
     junction_bytes,
     junction_order,
     table_entries,
-    triangulate,
 )
 from cvmgraph._regions.counting import SetIndex
-from cvmgraph._support.arrays import Floats
+from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.caution import caution
 from cvmgraph._support.memory import require_memory
 
 _WORTH_STACKING = 1024
-_MOST_CHECKED_VARIABLES = 2000
-_MOST_CHECKED_BYTES = 10**7
+_ENTRIES_PER_SECOND = 3e7
+_LONG_SECONDS = 20
 
 
 def cluster_tables(model: Reduced, scopes: Sequence[Sequence[int]]) -> list[Floats]:
@@ -37,16 +39,15 @@ def cluster_tables(model: Reduced, scopes: Sequence[Sequence[int]]) -> list[Floa
     return tables
 
 
-def calibrate(
+def _rooted_tables(
     model: Reduced, cliques: Sequence[Clique], order: Sequence[tuple[int, int]]
-) -> tuple[list[Block], float]:
-    """The marginal of each clique, and log Z. `order` has pairs (clique, parent), parents first."""
-    sizes = model.sizes.tolist()
-    require_memory(
-        junction_bytes(table_entries(sizes, cliques)),
-        f"inference on clusters of up to {max(map(len, cliques), default=0)} variables",
-        "use smaller clusters",
-    )
+) -> tuple[dict[int, list[int]], list[list[int]], list[Floats]]:
+    """What each clique shares with its parent, its variables, and the logarithm of its factors."""
+    entries = table_entries(model.sizes.tolist(), cliques)
+    work = f"inference on clusters of up to {max(map(len, cliques), default=0)} variables"
+    require_memory(junction_bytes(entries), work, "use smaller clusters")
+    if (seconds := sum(entries) / _ENTRIES_PER_SECOND) > _LONG_SECONDS:
+        caution(f"{work} will take about {seconds:.0f} s; smaller clusters are quicker, if inexact")
     separators = {
         child: sorted(cliques[child] & cliques[parent]) if parent >= 0 else []
         for child, parent in order
@@ -57,6 +58,15 @@ def calibrate(
         for position, clique in enumerate(cliques)
     ]
     tables = cluster_tables(model, scopes)
+    return separators, scopes, tables
+
+
+def calibrate(
+    model: Reduced, cliques: Sequence[Clique], order: Sequence[tuple[int, int]]
+) -> tuple[list[Block], float]:
+    """The marginal of each clique, and log Z. `order` has pairs (clique, parent), parents first."""
+    sizes = model.sizes.tolist()
+    separators, scopes, tables = _rooted_tables(model, cliques, order)
     log_z = [model.constant]
     for child, parent in reversed(order):
         shape = [sizes[variable] for variable in separators[child]]
@@ -85,13 +95,30 @@ def calibrate(
     return blocks, math.fsum(log_z)
 
 
+def maximize(model: Reduced, cliques: Sequence[Clique]) -> Integers:
+    """The state of each variable in a joint state of the largest weight."""
+    order = junction_order(cliques) or []
+    separators, scopes, tables = _rooted_tables(model, cliques, order)
+    for child, parent in reversed(order):
+        shape = model.sizes[separators[child]].tolist()
+        peaks = tables[child].reshape(-1, math.prod(shape)).max(axis=0)
+        if peaks.max() == -np.inf:
+            raise model.impossible(scopes[child])
+        if parent >= 0:
+            message = (peaks - peaks.max()).reshape(shape)
+            tables[parent] += spread_over(message, separators[child], scopes[parent])
+    states = np.zeros(len(model.sizes), dtype=np.int64)
+    for child, _ in order:
+        table = tables[child][(..., *states[separators[child]])]
+        states[scopes[child][: table.ndim]] = np.unravel_index(table.argmax(), table.shape)
+    return states
+
+
 def refuse_contradiction(model: Reduced) -> None:
     """Solve the factors with zeros exactly, if that is cheap, to see whether a state is possible.
 
     Messages miss a contradiction that only a loop shows, such as an odd ring of inequalities.
     """
-    if len(model.sizes) > _MOST_CHECKED_VARIABLES:
-        return
     blocks = []
     for block in model.blocks:
         rows = (block.tables == -np.inf).reshape(len(block.scopes), -1).any(axis=1)
@@ -99,6 +126,5 @@ def refuse_contradiction(model: Reduced) -> None:
             blocks.append(Block(block.scopes[rows], block.tables[rows]))
     if any(len(block.shape) > 1 for block in blocks):
         hard = attrs.evolve(model, blocks=tuple(blocks))
-        cliques, needed = triangulate(hard, (), _MOST_CHECKED_BYTES, 0)
-        if needed <= _MOST_CHECKED_BYTES:
+        if cliques := cheap_cliques(hard, NEGLIGIBLE_BYTES):
             calibrate(hard, cliques, junction_order(cliques) or [])

@@ -17,6 +17,7 @@ from cvmgraph._jobs.equilibrium.numpy_sweeps import (
     miss,
     peaked,
 )
+from cvmgraph._jobs.equilibrium.pace import Pace
 from cvmgraph._regions.functional import free_energy
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
@@ -28,6 +29,7 @@ Backend = Literal["auto", "numpy", "numba"]
 _SECONDS_TO_LOAD = 0.4
 _SECONDS_PER_GROUP = 1e-4
 _SECONDS_PER_ENTRY = 1e-7
+_SECONDS_PER_COMPILED_ENTRY = 1.5e-8
 # An inner loop ends when its residual is this share of the last change in the outer loop.
 _INNER_SHARE = 0.3
 _PATIENCE = 100
@@ -40,6 +42,8 @@ class Settings:
     tolerance: float
     max_sweeps: int
     backend: Backend
+    may_give_up: bool = False  # on a run that creeps, and would not converge in `max_sweeps`
+    silent: bool = False  # about a long wait
 
 
 @attrs.frozen(eq=False)
@@ -48,6 +52,8 @@ class Solution:
     log_z: float
     residual: float
     sweeps: int
+    state: State | None = None  # the messages, if any were passed
+    gave_up: bool = False
 
 
 class _Sweeps(Protocol):
@@ -60,10 +66,10 @@ def pass_messages(
     model: Reduced,
     layout: Layout,
     settings: Settings,
-    start: Floats | None,
-    advance: Callable[[int], object],
+    start: Floats | State | None = None,
+    advance: Callable[[int], object] = lambda count: None,
 ) -> Solution:
-    """Solve from uniform messages, or from `start`, the log beliefs of the inner regions."""
+    """Solve from uniform messages, the log beliefs of the inner regions, or an earlier state."""
     run = _Run(model, layout, settings, start, advance)
     residual = _double_loop(run) if settings.method == "double-loop" else _single_loop(run)
     state = run.state
@@ -82,7 +88,7 @@ def pass_messages(
         - free_energy(inner, numbers, layout.inner.log_factors)
     )
     beliefs = layout.outer.blocks(outer) + layout.inner.blocks(inner)
-    return Solution(beliefs, log_z, residual, run.sweeps)
+    return Solution(beliefs, log_z, residual, run.sweeps, state, run.pace.gave_up)
 
 
 class _Run:
@@ -93,7 +99,7 @@ class _Run:
         model: Reduced,
         layout: Layout,
         settings: Settings,
-        start: Floats | None,
+        start: Floats | State | None,
         advance: Callable[[int], object],
     ) -> None:
         self.model, self.layout, self.settings, self.advance = model, layout, settings, advance
@@ -114,11 +120,20 @@ class _Run:
         self.schedule = Schedule(groups, parallel, settings.damping, strict)
         entries = int(np.diff(layout.outer.start)[layout.link_outer].sum())
         self.seconds = _SECONDS_PER_GROUP * len(groups) + _SECONDS_PER_ENTRY * entries
+        self.pace = Pace(
+            settings.tolerance,
+            settings.max_sweeps,
+            _SECONDS_PER_COMPILED_ENTRY * entries,
+            settings.may_give_up,
+            settings.silent,
+        )
         self._sweepers: dict[bool, _Sweeps] = {}
 
     def first_state(self) -> State:
         layout, start = self.layout, self.start
         outer = np.empty_like(layout.outer.log_factors)
+        if isinstance(start, State):
+            return State(start.messages.copy(), start.inner.copy(), outer)
         if start is None:
             inner = np.zeros_like(layout.inner.log_factors)
             return State(np.zeros(layout.message_start[-1]), inner, outer)
@@ -143,7 +158,7 @@ class _Run:
 
     @property
     def remaining(self) -> int:
-        return self.settings.max_sweeps - self.sweeps
+        return 0 if self.pace.gave_up else self.settings.max_sweeps - self.sweeps
 
     def sweeper(self) -> _Sweeps:
         compiled = self.compiled
@@ -156,15 +171,17 @@ class _Run:
                 self._sweepers[compiled] = NumpySweeps(self.layout, self.schedule)
         return self._sweepers[compiled]
 
-    def count(self) -> None:
+    def count(self, residual: float) -> None:
+        self.pace.note(residual)
         self.sweeps += 1
         self.advance(1)
 
-    def sweep(self, log_factors: Floats, exponents: Floats) -> float:
+    def sweep(self, log_factors: Floats, exponents: Floats, change: float = 0.0) -> float:
+        """One sweep and its residual. `change` is the last one of the double loop's bound."""
         residual = self.sweeper().sweep(self.state, log_factors, exponents)
         if residual == np.inf:
             self.normalized(self.layout.inner, self.state.inner)
-        self.count()
+        self.count(max(residual, change))
         return residual
 
     def normalized(self, tier: Tier, logs: Floats) -> Floats:
@@ -204,7 +221,7 @@ def _binary_sweeps(run: _Run) -> None:
         residual = np.inf
         while run.remaining > 1 and residual > run.settings.tolerance:
             residual = sweeps.sweep()
-            run.count()
+            run.count(residual)
         sweeps.put_back()
 
 
@@ -239,8 +256,8 @@ def _descend(run: _Run, kept: Floats, patience: int) -> float:
         log_factors = layout.inner.log_factors.copy()
         log_factors[bounded] += slopes[bounded] * tangent
         for _ in range(min(patience, run.remaining)):
-            residual = run.sweep(log_factors, exponents)
-            if residual <= max(_INNER_SHARE * change, tolerance):
+            residual = run.sweep(log_factors, exponents, change)
+            if residual <= max(_INNER_SHARE * change, tolerance) or run.pace.gave_up:
                 break
         else:
             return max(residual, change)

@@ -14,6 +14,10 @@ from cvmgraph._support.memory import memory_limit, require_memory
 
 Clique = frozenset[int]
 
+NEGLIGIBLE_BYTES = 10**7  # of a junction tree that may be solved unasked, as a check
+CHEAP_BYTES = 5 * 10**8  # of one that takes a few seconds at most
+
+_MOST_QUICK_VARIABLES = 2000
 _MOST_ATTEMPTS = 64
 _SEARCH_BEFORE_REFUSAL = 10_000
 # One attempt takes about as long, for each variable, as the passes take for this many entries.
@@ -38,6 +42,14 @@ def min_fill_cliques(model: Reduced, clusters: Sequence[Clique] = ()) -> list[Cl
         "use belief propagation, or the clusters from `plaquettes` or `short_loops`",
     )
     return cliques
+
+
+def cheap_cliques(model: Reduced, limit: int) -> list[Clique] | None:
+    """The cliques of a junction tree, if one within `limit` bytes is found at once."""
+    if len(model.sizes) > _MOST_QUICK_VARIABLES:
+        return None
+    cliques, needed = triangulate(model, (), limit, 0)
+    return cliques if needed <= limit else None
 
 
 def triangulate(
