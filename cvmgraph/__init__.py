@@ -37,8 +37,9 @@ from cvmgraph._models.sum_of_products import SumOfProducts
 from cvmgraph._models.transitions import Transition
 from cvmgraph._models.weighted_sum import WeightedSum
 from cvmgraph._plots.plot import plot
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._regions.cavity import Cavity
-from cvmgraph._regions.clusters import Approximation, Cluster, EdgeCluster, NodeCluster
+from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster
 from cvmgraph._regions.graph import Constraint, Region, RegionGraph
 from cvmgraph._regions.loops import plaquettes, short_loops
 from cvmgraph._support.errors import Caution, Error

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._regions.cavity import Cavity
-from cvmgraph._regions.clusters import Approximation, Cluster, EdgeCluster, NodeCluster
+from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster
 from cvmgraph._regions.loops import short_loops
 from cvmgraph._support.checks import whole_number
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 import attrs
 
 from cvmgraph._factors.markov import Model
-from cvmgraph._regions.clusters import Approximation, budget_of, clusters_for
+from cvmgraph._regions.approximation import Approximation, budget_of, clusters_for
 from cvmgraph._regions.counting import (
     SetIndex,
     close_under_intersection,

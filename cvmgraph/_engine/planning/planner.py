@@ -10,13 +10,8 @@ from cvmgraph._engine.planning.by_role import RolePlanner
 from cvmgraph._engine.planning.costs import cost_of
 from cvmgraph._engine.planning.literal import LiteralPlanner
 from cvmgraph._factors.markov import Model
-from cvmgraph._regions.clusters import (
-    AnyCluster,
-    Approximation,
-    NodeCluster,
-    budget_of,
-    clusters_for,
-)
+from cvmgraph._regions.approximation import Approximation, budget_of, clusters_for
+from cvmgraph._regions.clusters import AnyCluster, NodeCluster
 from cvmgraph._regions.placing import LiteralPlacement, place
 from cvmgraph._support.errors import InvalidValueError, TooLargeError
 

@@ -23,11 +23,11 @@ from cvmgraph._jobs.equilibrium.regions import (
 )
 from cvmgraph._jobs.equilibrium.triangulation import (
     Clique,
-    junction_order,
     min_fill_cliques,
     table_entries,
 )
 from cvmgraph._regions.graph import RegionGraph
+from cvmgraph._regions.junction import junction_order
 from cvmgraph._support.checks import real_number
 from cvmgraph._support.errors import InvalidValueError
 

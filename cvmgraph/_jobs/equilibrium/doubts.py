@@ -11,7 +11,8 @@ from cvmgraph._jobs.equilibrium.junction_passes import calibrate
 from cvmgraph._jobs.equilibrium.layout import Layout
 from cvmgraph._jobs.equilibrium.messages import Settings, Solution, pass_messages
 from cvmgraph._jobs.equilibrium.numpy_sweeps import State
-from cvmgraph._jobs.equilibrium.triangulation import NEGLIGIBLE_BYTES, cheap_cliques, junction_order
+from cvmgraph._jobs.equilibrium.triangulation import NEGLIGIBLE_BYTES, cheap_cliques
+from cvmgraph._regions.junction import junction_order
 from cvmgraph._support.caution import caution
 
 _NUDGE = 0.01  # of the log messages

@@ -13,10 +13,10 @@ from cvmgraph._jobs.equilibrium.triangulation import (
     Clique,
     cheap_cliques,
     junction_bytes,
-    junction_order,
     table_entries,
 )
 from cvmgraph._regions.counting import SetIndex
+from cvmgraph._regions.junction import junction_order
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.caution import caution
 from cvmgraph._support.memory import require_memory

@@ -3,7 +3,6 @@
 import heapq
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -120,33 +119,3 @@ def _eliminate(
         for other in changed - {variable}:
             heapq.heappush(queue, priority(other))
     return cliques
-
-
-def junction_order(cliques: Sequence[Clique]) -> list[tuple[int, int]] | None:
-    """Pairs (clique, its parent or -1), parents first; or None if there is no junction tree.
-
-    This is the maximum cardinality search of Tarjan and Yannakakis (1984): take next the clique
-    with the most variables already seen. Those must lie within one earlier clique.
-    """
-    holders = defaultdict(list)
-    for position, clique in enumerate(cliques):
-        for variable in clique:
-            holders[variable].append(position)
-    seen: set[int] = set()
-    shared, parents = [0] * len(cliques), [-1] * len(cliques)
-    queue = [(0, position) for position in range(len(cliques))]
-    order: dict[int, int] = {}
-    while queue:
-        _, position = heapq.heappop(queue)
-        if position in order:
-            continue
-        parent = order[position] = parents[position]
-        if parent >= 0 and not cliques[position] & seen <= cliques[parent]:
-            return None
-        for variable in cliques[position] - seen:
-            seen.add(variable)
-            for other in holders[variable]:
-                shared[other] += 1
-                parents[other] = position
-                heapq.heappush(queue, (-shared[other], other))
-    return list(order.items())

@@ -13,7 +13,7 @@ from cvmgraph._jobs.evolving.beliefs import region_beliefs
 from cvmgraph._jobs.evolving.machine import Machine, Violation
 from cvmgraph._jobs.evolving.notices import violation_warning
 from cvmgraph._jobs.evolving.solver import Solver
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._regions.graph import Region
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.caution import caution

@@ -8,7 +8,7 @@ from cvmgraph._engine.planning.costs import cost_of
 from cvmgraph._engine.planning.planner import planner_for
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Violation
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._regions.parts import Part, Scope
 from cvmgraph._support.errors import TooLargeError
 

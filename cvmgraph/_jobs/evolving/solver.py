@@ -19,7 +19,7 @@ from cvmgraph._jobs.evolving.machine import (
     repays_compiling,
 )
 from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy, violation_warning
-from cvmgraph._regions.clusters import Approximation, budget_of, require_approximation
+from cvmgraph._regions.approximation import Approximation, budget_of, require_approximation
 from cvmgraph._regions.parts import Part
 from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import thread_count

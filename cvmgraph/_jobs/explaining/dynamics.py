@@ -11,7 +11,7 @@ from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy
 from cvmgraph._jobs.explaining import by_role, literal
 from cvmgraph._jobs.explaining.explanation import Explanation, Section
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.errors import TooLargeError
 from cvmgraph._support.memory import format_bytes
 

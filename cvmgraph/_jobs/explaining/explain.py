@@ -6,7 +6,7 @@ from cvmgraph._jobs.equilibrium.choice import Clusters, Method
 from cvmgraph._jobs.explaining.dynamics import describe_dynamics
 from cvmgraph._jobs.explaining.explanation import Explanation
 from cvmgraph._jobs.explaining.static import describe_static
-from cvmgraph._regions.clusters import Approximation, require_approximation
+from cvmgraph._regions.approximation import Approximation, require_approximation
 from cvmgraph._support.errors import InvalidTypeError
 
 

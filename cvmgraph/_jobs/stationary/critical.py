@@ -26,7 +26,7 @@ from cvmgraph._jobs.stationary.reference import (
 from cvmgraph._jobs.stationary.settling import MAX_STEPS, require_constant
 from cvmgraph._jobs.stationary.spectrum import BASIS, leading_mode
 from cvmgraph._jobs.stationary.stability import CriticalPoint, Stability, fixed_point_name
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import real_number, whole_number
 from cvmgraph._support.errors import Error, InvalidTypeError, InvalidValueError

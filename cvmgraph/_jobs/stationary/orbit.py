@@ -9,7 +9,7 @@ from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Machine, pair_part
 from cvmgraph._jobs.evolving.solver import Solver
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.memory import require_memory
 from cvmgraph._trajectories.pairs import Kind

@@ -18,7 +18,7 @@ from cvmgraph._jobs.stationary.settling import (
     settle,
 )
 from cvmgraph._jobs.stationary.stationary import Stationary
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.caution import caution
 from cvmgraph._support.progress import progress_bar
 from cvmgraph._trajectories.record import Record

@@ -17,7 +17,7 @@ from cvmgraph._jobs.stationary.settling import require_constant
 from cvmgraph._jobs.stationary.solving import solve
 from cvmgraph._jobs.stationary.stationary import Stationary
 from cvmgraph._jobs.sweeps.results import Value
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 from cvmgraph._trajectories.record import Record

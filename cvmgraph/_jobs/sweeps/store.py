@@ -13,7 +13,7 @@ import attrs
 from cvmgraph._factors.labels import in_order
 from cvmgraph._jobs.sweeps.points import GOLDEN, Job, Outcome, Point
 from cvmgraph._jobs.sweeps.results import Value
-from cvmgraph._regions.clusters import Approximation, budget_of
+from cvmgraph._regions.approximation import Approximation, budget_of
 from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import FileAccessError, InvalidValueError
 from cvmgraph._support.version import VERSION

@@ -20,7 +20,7 @@ from cvmgraph._jobs.stationary.settling import MAX_STEPS, TOLERANCE, check_limit
 from cvmgraph._jobs.sweeps.points import Job, Outcome, Point, forget_solver, run_point
 from cvmgraph._jobs.sweeps.results import Failure, Sweep, Value
 from cvmgraph._jobs.sweeps.store import Store, settings_of
-from cvmgraph._regions.clusters import Approximation, require_approximation
+from cvmgraph._regions.approximation import Approximation, require_approximation
 from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import require_switch, thread_count, whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError

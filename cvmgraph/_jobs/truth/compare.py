@@ -14,7 +14,7 @@ from cvmgraph._jobs.truth.enumeration import plan
 from cvmgraph._jobs.truth.errors import Scatter, errors_of, measure_of
 from cvmgraph._jobs.truth.exact import exact
 from cvmgraph._jobs.truth.simulate import sample
-from cvmgraph._regions.clusters import Approximation
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
 from cvmgraph._trajectories.record import Record
