@@ -69,11 +69,16 @@ def asked_pairs(
 
 
 def asked_times(record: Record, last: float, real_times: Floats | None) -> Any:
-    """The earlier times in rising order. One within rounding of a real time becomes that time."""
+    """The earlier times in rising order."""
     since = np.array(sorted(set(record.since or ())), dtype=float)
     if real_times is not None:
         places = places_among(real_times, since)
-        since = np.unique(np.where(places < 0, since, real_times[places]))
+        if (places < 0).any():
+            raise InvalidValueError(
+                f"since holds {since[places.argmin()]:g}, which is not among the times of the run; "
+                "add it to times=..."
+            )
+        since = np.unique(real_times[places])
     elif (since % 1).any():
         raise InvalidValueError(
             f"since holds {since[(since % 1).argmax()]:g}, but this model takes whole steps; "

@@ -92,8 +92,8 @@ class Record:
         energy: Whether to keep the energy. By default it is kept with `correlations=True`.
         pairs: For `simulate` and `exact`, any pairs `(i, j)` of recorded nodes. The result has
             their `correlation` at lag 0, and their `correlation_since` each time in `since`.
-        since: The earlier times of those correlations. Without `pairs`, they are kept for each
-            recorded node with itself.
+        since: The earlier times of those correlations: steps, or some of the run's real `times`.
+            Without `pairs`, they are kept for each recorded node with itself.
     """
 
     nodes: tuple[Hashable, ...] | frozenset[Hashable] | None = attrs.field(

@@ -66,7 +66,7 @@ class Recorder:
             record = _EVERYTHING
         elif not isinstance(record, Record):
             raise InvalidTypeError(f"record is {record!r}; give one such as Record(nodes=[...])")
-        when = steps_or_times(getattr(model, "continuous", False), steps, times)
+        when = steps_or_times(model.continuous, steps, times)
         self.real_times = None if isinstance(when, int) else when
         self.steps = when if isinstance(when, int) else len(when) - 1
         if self.real_times is not None:
@@ -99,6 +99,14 @@ class Recorder:
         if self._rows is not None:
             return self._rows.get(time)
         return self._times.index(time) if time in self._times else None
+
+    def clock(self, time: int) -> Any:
+        """The time as the model knows it."""
+        return time if self.real_times is None else float(self.real_times[time])
+
+    def asked_layer(self, time: int) -> int | None:
+        """The layer of `asked` whose second nodes are taken at `time`, if there is one."""
+        return self.asked.layer(self.clock(time)) if self.asked else None
 
     def select(self, kind: Kind, array: Floats) -> Floats:
         """The recorded part of an array over all slots, or over all nodes."""
@@ -164,7 +172,7 @@ class Recorder:
 
     def _energy_at(self, time: int, means: Floats, moments: Mapping[Kind, Floats]) -> float:
         model = self._model
-        when = time if self.real_times is None else self.real_times[time]
+        when = self.clock(time)
         terms, own = model._energy_terms(when), model._self_energy_terms(when)
         assert terms is not None
         by_node = terms[1] * means

@@ -1,6 +1,6 @@
 """`Engine` and `evolve`: derive and plan once, then run."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,7 +8,7 @@ import attrs
 from cvmgraph._backends.interface import Backend
 from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.graph_tables import Factor
-from cvmgraph._factors.markov import Model
+from cvmgraph._factors.markov import Model, require_discrete
 from cvmgraph._jobs.evolving.beliefs import region_beliefs
 from cvmgraph._jobs.evolving.machine import Machine, Violation
 from cvmgraph._jobs.evolving.notices import violation_warning
@@ -112,15 +112,19 @@ class Engine:
     def evolve(
         self,
         *,
-        steps: int,
+        steps: int | None = None,
+        times: Iterable[float] | None = None,
         initial: Any,
+        tolerance: float | None = None,
         correlations: bool = False,
         record: Record | None = None,
         progress: bool = False,
     ) -> Trajectory:
-        """Run from t = 0 to `steps`. The arguments are those of the function `evolve`."""
+        """Run from t = 0. The arguments are those of the function `evolve`."""
         return self._solver.evolve(
             steps=steps,
+            times=times,
+            tolerance=tolerance,
             initial=initial,
             correlations=correlations,
             record=record,
@@ -129,12 +133,14 @@ class Engine:
 
     def init(self, initial: Any) -> State:
         """The state at t = 0, for a loop of your own. `initial` is as for `evolve`."""
+        require_discrete(self.model, "a loop with init and step")
         marginals = self.model.initial_marginals(initial)
         machine = self._solver.machine()
         return self._state(machine, machine.start(marginals), 0, warned=False)
 
     def step(self, state: State) -> tuple[State, StepInfo]:
         """The next state and the diagnostics of the step. `state` is left as it was."""
+        require_discrete(self.model, "a loop with init and step")
         if not isinstance(state, State):
             raise InvalidTypeError(
                 f"state is a {type(state).__name__}; give one from init or step, "
@@ -157,6 +163,7 @@ class Engine:
 
         This is for checks on small systems: `evolve` computes only the marginals that it needs.
         """
+        require_discrete(self.model, "beliefs")
         marginals = self.model.initial_marginals(initial)
         regions = self.approximation.region_graph(self.model, steps)
         return region_beliefs(
@@ -206,22 +213,27 @@ def evolve(
     model: Model,
     approximation: Approximation,
     *,
-    steps: int,
+    steps: int | None = None,
+    times: Iterable[float] | None = None,
     initial: Any,
+    tolerance: float | None = None,
     correlations: bool = False,
     backend: str | Backend = "auto",
     threads: int | None = None,
     record: Record | None = None,
     progress: bool = False,
 ) -> Trajectory:
-    """Derive the update equations of an approximation, and run them from t = 0 to `steps`.
+    """Derive the update equations of an approximation, and run them from t = 0.
 
     Args:
         model: Such as `KineticIsing` or `SIS`.
         approximation: Such as `diamond()`, or any `Approximation`.
         steps: The number of parallel updates.
+        times: For a continuous model, in place of `steps`: the rising times at which to observe it.
         initial: Independent nodes at t = 0: an array (N, q) of probabilities, one state for all,
             a mapping from node to state or probabilities, or for spins a magnetization.
+        tolerance: For a continuous model, the relative error allowed in each step of the
+            integration; 1e-8 by default.
         correlations: Whether to keep the correlations that the regions hold, and the energy.
         backend: "numpy", "numba", "auto" to choose by the size of the job, or a `Backend`.
         threads: How many threads the compiled back end may use. By default, one for each core.
@@ -229,5 +241,11 @@ def evolve(
         progress: Whether to show a progress bar at a terminal.
     """
     return Solver(model, approximation, backend, threads).evolve(
-        steps=steps, initial=initial, correlations=correlations, record=record, progress=progress
+        steps=steps,
+        times=times,
+        tolerance=tolerance,
+        initial=initial,
+        correlations=correlations,
+        record=record,
+        progress=progress,
     )

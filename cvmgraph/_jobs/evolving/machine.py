@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -62,7 +63,7 @@ class Violation:
     """The largest miss of a constraint, and where it was if a fitted region had it."""
 
     size: float = 0.0
-    time: int = 0
+    time: float = 0
     miss: Miss | None = None
     row: int = 0
 
@@ -90,9 +91,15 @@ class Machine:
         return self._bind([each.offer.build() if each.offer else None for each in cost.groups])
 
     def _run_afresh(self, memory: Floats, time: int) -> None:
+        self.at(time)(memory, time)
+
+    def at(self, time: Any) -> Run:
+        """A step with the factors of this time, which for a continuous model is a real one."""
+        if not self.model.varies_in_time:
+            return self.run
         cost = cost_of(self.plan, self.model, time)
         cost.require_room(self.model, self._threads)
-        self._bound(cost)(memory, time)
+        return self._bound(cost)
 
     def allocate(self) -> Floats:
         """An empty memory that starts on a cache line."""

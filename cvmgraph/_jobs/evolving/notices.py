@@ -31,7 +31,7 @@ def violation_warning(violation: Violation, model: Model) -> str | None:
         variables = sorted(miss.region[violation.row])
         region = f"the (node, lag) pairs {[(nodes[node], lag) for node, lag in variables]}"
     return (
-        f"the clusters do not close: at t = {violation.time} the region of {region} misses a "
+        f"the clusters do not close: at t = {violation.time:.10g} the region of {region} misses a "
         f"constraint to its overlaps by {violation.size:.2g}; `explain` lists those regions, and "
         "`compare` shows whether the result is still of use"
     )

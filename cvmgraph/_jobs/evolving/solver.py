@@ -1,14 +1,20 @@
 """One model and one approximation, with each plan made when it is first needed."""
 
 import copy
+import functools
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 from cvmgraph._backends.interface import Backend, Bind, Run
+from cvmgraph._engine.lowering.tangent import INSTANT
 from cvmgraph._engine.planning.costs import Cost, cost_of
+from cvmgraph._engine.planning.flows import with_derivatives
 from cvmgraph._engine.planning.plan import MARGINALS, Plan
 from cvmgraph._engine.planning.planner import planner_for, spend_budget
-from cvmgraph._factors.markov import Model, require_model
+from cvmgraph._factors.markov import EulerStep, Model, require_model
+from cvmgraph._factors.timeline import periods
+from cvmgraph._jobs.evolving.flow import NOW, TOLERANCE, Flow, check_tolerance
 from cvmgraph._jobs.evolving.machine import (
     NEIGHBOUR_PAIR,
     Machine,
@@ -20,10 +26,12 @@ from cvmgraph._jobs.evolving.machine import (
 )
 from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy, violation_warning
 from cvmgraph._regions.approximation import Approximation, budget_of, require_approximation
+from cvmgraph._regions.limits import continuous_limit
 from cvmgraph._regions.parts import Part
+from cvmgraph._support.arrays import Floats
 from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import thread_count
-from cvmgraph._support.errors import TooLargeError
+from cvmgraph._support.errors import InvalidValueError, TooLargeError
 from cvmgraph._support.progress import progress_bar
 from cvmgraph._support.threads import copy_rows
 from cvmgraph._trajectories.pairs import Kind
@@ -51,6 +59,9 @@ class Solver:
         check_backend(backend)
         self.model, self.declared = model, require_approximation(approximation)
         self.backend, self.asked_threads, self._threads = backend, threads, thread_count(threads)
+        if model.continuous:
+            approximation = continuous_limit(approximation)
+        model = self._stepped
         self.approximation, self.fallbacks = spend_budget(approximation, model)
         if self.fallbacks:
             caution(fallback_warning(approximation, self.fallbacks))
@@ -65,11 +76,17 @@ class Solver:
         self._costs: dict[Wanted, Cost] = {}
         self._machines: dict[tuple[Wanted, bool], Machine] = {}
 
+    @property
+    def _stepped(self) -> Model:
+        """What is planned and bound: for a continuous model, a step of one instant."""
+        return EulerStep(self.model, INSTANT) if self.model.continuous else self.model
+
     def with_model(self, model: Model) -> "Solver":
         """It shares the plans if only numbers differ."""
         require_model(model)
         old = self.model
         alike = (len(old.states), old.reads_own_state) == (len(model.states), model.reads_own_state)
+        alike = alike and old.continuous == model.continuous
         if not alike or budget_of(self.declared) or not old._network.equals(model._network):
             return Solver(model, self.declared, self.backend, self.asked_threads)
         twin = copy.copy(self)
@@ -78,7 +95,7 @@ class Solver:
 
     def pairs(self) -> set[Kind]:
         """The kinds of pair that a region holds."""
-        lags = range(self._planner.longest_lag + 1)
+        lags = range(1 if self.model.continuous else self._planner.longest_lag + 1)
         kinds = [(True, lag) for lag in lags] + [(False, lag) for lag in lags if lag]
         held = self._planner.held(map(pair_part, kinds))
         return {kind for kind in kinds if pair_part(kind) in held}
@@ -97,26 +114,36 @@ class Solver:
             if key not in self._machines:
                 plan, prepared = self._plans[wanted], self._prepared[key]
                 self._machines[key] = Machine(
-                    plan, prepared, self.model, cost, cavity, self._threads
+                    plan, prepared, self._stepped, cost, cavity, self._threads
                 )
             return self._machines[key]
 
+    def flow(self, pairs: Iterable[Kind] = ()) -> Flow:
+        """The differential equations of a continuous model, which also give these pairs."""
+        return Flow(functools.partial(self.machine, frozenset(map(pair_part, pairs))))
+
     def _cost(self, wanted: Wanted) -> Cost:
         if wanted not in self._costs:
+            model, continuous = self._stepped, self.model.continuous
             try:
                 if wanted not in self._plans:
-                    self._plans[wanted] = self._planner.plan(wanted)
-                cost = cost_of(self._plans[wanted], self.model, 1)
-                cost.require_room(self.model, self._threads)
+                    plan = self._planner.plan(wanted)
+                    self._plans[wanted] = (
+                        with_derivatives(plan, len(model.states)) if continuous else plan
+                    )
+                cost = cost_of(self._plans[wanted], model, 0 if continuous else 1)
+                cost.require_room(model, self._threads)
             except TooLargeError as error:
-                raise refusal_with_remedy(error, self.declared, self.model) from None
+                raise refusal_with_remedy(error, self.declared, model) from None
             self._costs[wanted] = cost
         return self._costs[wanted]
 
     def evolve(
         self,
         *,
-        steps: int,
+        steps: int | None = None,
+        times: Iterable[float] | None = None,
+        tolerance: float | None = None,
         initial: Any,
         correlations: bool = False,
         record: Record | None = None,
@@ -125,8 +152,43 @@ class Solver:
         marginals = self.model.initial_marginals(initial)
         available = self.pairs() if correlations is not False or record is not None else set()
         recorder = Recorder(
-            self.model, steps=steps, correlations=correlations, record=record, available=available
+            self.model,
+            steps=steps,
+            times=times,
+            correlations=correlations,
+            record=record,
+            available=available,
         )
+        if recorder.real_times is not None:
+            tolerance = TOLERANCE if tolerance is None else check_tolerance(tolerance)
+            worst = self._integrate(marginals, recorder, tolerance, progress)
+        elif tolerance is None:
+            worst = self._iterate(marginals, recorder, progress)
+        else:
+            raise InvalidValueError(
+                "tolerance is for the integration of a continuous model, and steps are taken "
+                "exactly; leave it out"
+            )
+        if warning := violation_warning(worst, self.model):
+            caution(warning)
+        return recorder.finish(method=self.declared.name, violation=worst.size)
+
+    def _integrate(
+        self, start: Floats, recorder: Recorder, tolerance: float, progress: bool
+    ) -> Violation:
+        times, kinds, worst = recorder.real_times, recorder.pairs, Violation()
+        assert times is not None
+        flow = self.flow(kinds)
+        course = flow.follow(start, periods(self.model, times), times, tolerance)
+        with progress_bar(len(times), self.declared.name, show=progress) as count:
+            for place, beliefs in enumerate(course):
+                marginals, worst = flow.observe(beliefs, recorder.clock(place), worst)
+                moments = flow.machine.moments(kinds, flow.memory, NOW) if kinds else {}
+                recorder.add(place, marginals if times[place] else start, moments)
+                count(1)
+        return worst
+
+    def _iterate(self, marginals: Floats, recorder: Recorder, progress: bool) -> Violation:
         kinds, last, direct = recorder.pairs, recorder.steps, recorder.direct
         machine = self.machine(frozenset(map(pair_part, kinds)), last)
         memory = machine.start(marginals)
@@ -146,6 +208,4 @@ class Solver:
                 read = kinds and recorder.row(time) is not None
                 moments = machine.moments(kinds, memory, time) if read else {}
                 recorder.add(time, ring[time % depth], moments)
-        if warning := violation_warning(worst, self.model):
-            caution(warning)
-        return recorder.finish(method=self.declared.name, violation=worst.size)
+        return worst

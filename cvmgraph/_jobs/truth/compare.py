@@ -10,14 +10,15 @@ import numpy as np
 from cvmgraph._factors.markov import Model, require_finite_model, require_model
 from cvmgraph._jobs.evolving.engine import evolve
 from cvmgraph._jobs.truth.comparison import Comparison
-from cvmgraph._jobs.truth.enumeration import plan
 from cvmgraph._jobs.truth.errors import Scatter, errors_of, measure_of
-from cvmgraph._jobs.truth.exact import exact
+from cvmgraph._jobs.truth.exact import exact, require_enumerable
 from cvmgraph._jobs.truth.simulate import sample
 from cvmgraph._regions.approximation import Approximation
+from cvmgraph._support.arrays import Floats
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
 from cvmgraph._trajectories.record import Record
+from cvmgraph._trajectories.times import places_among, steps_or_times
 from cvmgraph._trajectories.trajectory import Trajectory
 
 _QUICK = 1.0  # seconds; anything shorter is timed again, with warm caches
@@ -27,7 +28,8 @@ def compare(
     model: Model,
     approximations: Iterable[Approximation] | Mapping[str, Approximation],
     *,
-    steps: int,
+    steps: int | None = None,
+    times: Iterable[float] | None = None,
     initial: Any,
     runs: int | None = None,
     seed: int | None = None,
@@ -45,6 +47,7 @@ def compare(
         model: Any model.
         approximations: A list of approximations, or a mapping from names of your own to them.
         steps: The number of steps after time 0.
+        times: For a continuous model, the times at which to compare.
         initial: The start, as for `evolve`.
         runs: Take as the truth this many runs of `simulate`.
         seed: The seed of those runs; 0 by default.
@@ -55,7 +58,8 @@ def compare(
         progress: Show progress bars on long work at a terminal.
     """
     require_model(model)
-    named, steps = _named(approximations), whole_number("steps", steps)
+    named, when = _named(approximations), steps_or_times(model.continuous, steps, times)
+    steps, times = (when, None) if isinstance(when, int) else (None, when)
     if state is not None and state not in model.states:
         raise UnknownLabelError(f"there is no state {state!r}; use one of {model.states!r}")
     if seed is not None and runs is None:
@@ -64,16 +68,17 @@ def compare(
         raise InvalidValueError("both reference and runs name the truth; give one of them")
     shared: dict[str, Any] = {
         "steps": steps,
+        "times": times,
         "initial": initial,
         "correlations": correlations,
         "progress": progress,
     }
     record = None
     if reference is not None:
-        record = _matching_record(model, reference, steps)
+        record = _matching_record(model, reference, when)
     elif runs is None:
         require_finite_model(model, "compare without a reference")
-        plan(model, remedy="give runs=... to compare with Monte Carlo")
+        require_enumerable(model, "give runs=... to compare with Monte Carlo")
         truth: Callable[..., Trajectory] = functools.partial(exact, model, **shared)
     else:
         require_finite_model(model, "compare without a reference")
@@ -96,11 +101,15 @@ def compare(
     if reference is None:
         if runs is not None:
             truth = functools.partial(truth, watch=scatter)
-            truth(runs=2, steps=min(steps, 2))  # loads the kernels, so that a long run is made once
+            # This loads the kernels, so that a long run is made once.
+            truth(
+                runs=2, **{"steps": min(when, 2)} if isinstance(when, int) else {"times": when[:2]}
+            )
         reference, reference_seconds = _timed(truth)
     noise = None
     if reference.runs is not None:
-        noise = reference.standard_errors.delta_m(state=state)[reference.times <= steps]
+        rows, _ = next(iter(trajectories.values()))._places_in(reference)
+        noise = reference.standard_errors.delta_m(state=state)[rows]
     return Comparison(
         reference=reference,
         trajectories=trajectories,
@@ -138,7 +147,7 @@ def _named(approximations: object) -> dict[str, Approximation]:
     return named
 
 
-def _matching_record(model: Model, reference: Trajectory, steps: int) -> Record:
+def _matching_record(model: Model, reference: Trajectory, when: int | Floats) -> Record:
     """What to record so that `reference` holds all of it."""
     if not isinstance(reference, Trajectory):
         raise InvalidTypeError(
@@ -151,16 +160,19 @@ def _matching_record(model: Model, reference: Trajectory, steps: int) -> Record:
             f"the reference {reference!r} is not of this model, with {size:,} nodes and states "
             f"{model.states!r}; compute it anew"
         )
-    if steps not in reference.times or not reference.nodes:
+    needed = np.atleast_1d(when)
+    places = places_among(reference.times, needed)
+    if places.min() < 0 or not reference.nodes:
+        remedy = "steps be a time" if isinstance(when, int) else "times be some"
         raise InvalidValueError(
-            f"the reference {reference!r} holds no nodes at time {steps}; "
-            "let steps be a time that it holds, or compute it anew"
+            f"the reference {reference!r} holds no nodes at time {needed[places.argmin()]}; "
+            f"let {remedy} that it holds, or compute it anew"
         )
-    times = reference.times[reference.times <= steps]
-    return Record(
-        nodes=None if reference.nodes == list(model._network.nodes) else reference.nodes,
-        times=None if np.array_equal(times, range(steps + 1)) else times.tolist(),
-    )
+    nodes = None if reference.nodes == list(model._network.nodes) else reference.nodes
+    times = reference.times[reference.times <= needed[-1]]
+    if not isinstance(when, int) or np.array_equal(times, range(when + 1)):
+        return Record(nodes=nodes)
+    return Record(nodes=nodes, times=times.tolist())
 
 
 def _timed(run: Callable[[], Trajectory]) -> tuple[Trajectory, float]:

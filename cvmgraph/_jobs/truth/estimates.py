@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from cvmgraph._factors.markov import Model
-from cvmgraph._jobs.truth.sampling.ensemble import Ends, Tally, Term
+from cvmgraph._jobs.truth.sampling.ensemble import Bits, Ends, Ensemble, Tally, Term
 from cvmgraph._support.arrays import Floats
+from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.means import mean_value
 from cvmgraph._trajectories.noise import Noise
 from cvmgraph._trajectories.pairs import Kind
@@ -25,6 +26,7 @@ class Estimator:
         if recorder.pairs:
             self._ends[True] = network.owners.astype(np.intp), network.neighbours.astype(np.intp)
         self._past: deque[Floats] = deque(maxlen=3)
+        self._earlier: dict[int, tuple[Bits, Floats]] = {}  # for each layer of the asked pairs
         self.noise = Noise(
             runs,
             seed,
@@ -44,22 +46,25 @@ class Estimator:
 
     def terms(self, time: int) -> list[Term]:
         """Terms whose sum is N times the energy of a run, up to a constant."""
-        if not (time and self._recorder.has_energy) or self._recorder.row(time) is None:
+        recorder = self._recorder
+        lag = 1 if recorder.real_times is None else 0
+        if time < lag or not recorder.has_energy or recorder.row(time) is None:
             return []
-        values, weights = self._model.values, self._model._energy_terms(time)
+        values, weights = self._model.values, self._model._energy_terms(recorder.clock(time))
+        own_weights = self._model._self_energy_terms(time) if lag else None
         assert values is not None
         assert weights is not None
         # With v = values[0] + step, each product of two values also gives terms in one node.
         steps, size = values[1:] - values[0], len(weights[1])
         later, earlier, terms = weights[1].astype(float), np.zeros(size), []
-        for neighbour, weight in (True, weights[0]), (False, self._model._self_energy_terms(time)):
+        for neighbour, weight in (True, weights[0]), (False, own_weights):
             if weight is not None:
                 i, j = ends = self._ends[neighbour]
-                terms.append(Term(ends, (0, 1), np.array(weight, float), np.outer(steps, steps)))
+                terms.append(Term(ends, (0, lag), np.array(weight, float), np.outer(steps, steps)))
                 later += values[0] * np.bincount(i, weight, size)
                 earlier += values[0] * np.bincount(j, weight, size)
         own, scales = self._ends[False], np.diag(steps)
-        return [*terms, Term(own, (0, 0), later, scales), Term(own, (1, 1), earlier, scales)]
+        return [*terms, Term(own, (0, 0), later, scales), Term(own, (lag, lag), earlier, scales)]
 
     def add(self, time: int, tally: Tally) -> None:
         """Take the counts of the next time."""
@@ -76,12 +81,29 @@ class Estimator:
             joint = now, then, counts / runs
             moments[kind] = _expectation(*joint, values, values)
             if kind in self.noise.pairs:
-                x, y = (values - mean_value(side, values)[:, None] for side in (now, then))
-                spread = _expectation(*joint, x**2, y**2) - _expectation(*joint, x, y) ** 2
+                _, spread = _connected(*joint, values)
                 self.noise.pairs[kind][row] = self._recorder.select(kind, spread)
         self._recorder.add(time, marginals, moments)
         if row is not None:
             self._add_global_noise(row, tally, len(marginals))
+
+    def add_asked(self, time: int, ensemble: Ensemble) -> None:
+        """Count the pairs that the record asks for, at the time that was just added."""
+        recorder, values, marginals = self._recorder, self._model.values, self._past[0]
+        if (asked := recorder.asked) is None:
+            return
+        assert values is not None
+        assert asked.variances is not None
+        first, second = ends = recorder.asked_ends()
+        if (layer := recorder.asked_layer(time)) is not None:
+            self._earlier[layer] = ensemble.snapshot(), marginals[second]
+        if (row := recorder.row(time)) is None:
+            return
+        layers = {EQUAL_TIMES: (None, marginals[second])} | self._earlier
+        for layer, (states, then) in layers.items():
+            joint = ensemble.joint(ends, states) / self.noise.runs
+            found = _connected(marginals[first], then, joint, values)
+            asked.values[row, layer], asked.variances[row, layer] = found
 
     def _add_global_noise(self, row: int, tally: Tally, size: int) -> None:
         runs, values = self.noise.runs, self._model.values
@@ -94,6 +116,13 @@ class Estimator:
             self.noise.global_magnetization[row] = (covariance * np.outer(steps, steps)).sum()
         if len(tally.sums):
             self.noise.energy[row] = tally.sums.var() / size**2
+
+
+def _connected(now: Floats, then: Floats, joint: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """For each pair, the mean and the variance of the product of the two deviations."""
+    x, y = (values - mean_value(side, values)[:, None] for side in (now, then))
+    mean = _expectation(now, then, joint, x, y)
+    return mean, _expectation(now, then, joint, x**2, y**2) - mean**2
 
 
 def _expectation(now: Floats, then: Floats, joint: Floats, f: Floats, g: Floats) -> Any:

@@ -36,7 +36,7 @@ _CUBIC = tuple(np.float32(c) for c in (0.99992522, 0.69583356, 0.22606716, 0.078
 
 
 @kernel
-def _bits(position: Any) -> Any:
+def random_bits(position: Any) -> Any:
     mixed = np.uint64(position) * _GAMMA
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -44,8 +44,8 @@ def _bits(position: Any) -> Any:
 
 
 @kernel
-def _uniform(position: Any) -> Any:
-    return np.int64(_bits(position) >> np.uint64(11)) * 2.0**-53
+def uniform(position: Any) -> Any:
+    return np.int64(random_bits(position) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
@@ -77,7 +77,7 @@ def draw_two_states(
         for node in nodes:
             position = origin + (node * len(old) + batch) * STRIDE
             for k in range(LANES // 4):
-                noise[k] = _bits(position + k)
+                noise[k] = random_bits(position + k)
             level, moves = np.float32(base[node]), np.float32(1 - keep[node])
             for lane in range(LANES):
                 gap[lane] = level
@@ -89,8 +89,8 @@ def draw_two_states(
                 for word in range(WORDS):
                     add_where(gap, word * WIDTH, old[batch, node, 0, word], own_increment[node])
             for lane in range(LANES):
-                uniform = np.float32(coarse[lane]) * np.float32(2.0**-16)
-                gap[lane] = moves * rough_logistic(gap[lane]) - uniform
+                rough = np.float32(coarse[lane]) * np.float32(2.0**-16)
+                gap[lane] = moves * rough_logistic(gap[lane]) - rough
             if keep[node] != 0:
                 for word in range(WORDS):
                     add_where(gap, word * WIDTH, old[batch, node, 0, word], keep[node])
@@ -108,7 +108,7 @@ def draw_two_states(
                         if old[batch, neighbours[slot], 0, word] & bit:
                             exponent += increments[slot]
                     chance = own * keep[node] + (1 - keep[node]) / (1 + np.exp2(exponent))
-                    if _uniform(position + LANES + lane) < chance * 2.0**16 - coarse[lane]:
+                    if uniform(position + LANES + lane) < chance * 2.0**16 - coarse[lane]:
                         drawn |= bit
                 new[batch, node, 0, word] = drawn
 
@@ -121,7 +121,7 @@ def _choose(weights: Array, new: Array, batch: int, node: int, position: int) ->
         for lane in range(LANES):
             weights[state + 1, lane] += weights[state, lane]
     for lane in range(LANES):
-        weights[last, lane] *= _uniform(position + lane)
+        weights[last, lane] *= uniform(position + lane)
     for state in range(last):
         for lane in range(LANES):
             weights[state, lane] -= weights[last, lane]

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from cvmgraph._jobs.truth.sampling.draws import STRIDE
 from cvmgraph._jobs.truth.sampling.lanes import LANES, WIDTH, WORDS
@@ -21,6 +22,8 @@ _WORTH_A_THREAD = 1 << 15
 _GROUPS = 32
 
 Ends = tuple[Integers, Integers]
+Bits = NDArray[np.uint64]  # the states of all runs at one time, as in `draws`
+Mover = Callable[[Bits, tuple[int, int], int], Iterator[None]]  # it is given runs and an origin
 Wanted = Mapping[Any, tuple[Ends, int]]  # pairs of nodes with their lag, under any key
 
 
@@ -66,11 +69,15 @@ class Ensemble:
         self._in_use = np.packbits(in_use, bitorder="little").view("<u8")
         worth = 8 * size * self._batches // _WORTH_A_THREAD
         self._threads = max(1, min(threads, self._batches, worth))
+        self._most_threads = threads
         self._stop = threading.Event()
 
     def advance(self, rules: Sequence[Rule], pairs: Wanted, terms: Sequence[Term]) -> Tally:
-        """Draw the next time, and count its states, the `pairs` at their lags, and the `terms`."""
-        self._history.rotate()
+        """Draw the next time, and count its states, the `pairs` at their lags, and the `terms`.
+
+        With no rules, the present is counted.
+        """
+        self._history.rotate(1 if rules else 0)
         batches, size, planes, _ = self._shape
         populations = np.zeros((batches, planes, LANES), np.int32)
         sums = np.zeros(batches * LANES if terms else 0)
@@ -89,7 +96,7 @@ class Ensemble:
                 for nodes in self._pieces(size, planes):
                     count_states(self._history[0], nodes, some, counts, populations)
                 for key, (ends, lag) in pairs.items():
-                    self._count_pairs(ends, lag, some, joint[key])
+                    self._count_pairs(ends, self._history[lag], some, joint[key])
                 for term in terms:
                     self._sum_pairs(term, some, sums)
             return counts, joint
@@ -103,6 +110,38 @@ class Ensemble:
         by_run = populations.swapaxes(0, 1).reshape(planes, batches * LANES)
         return Tally(counts, joint, by_run[:, : self._runs], sums[: self._runs])
 
+    def move(self, mover: Mover) -> None:
+        """Let `mover` change the present in place. Threads share out whole words of runs."""
+        words = -(-self._runs // WIDTH)
+        threads = max(
+            1, min(self._most_threads, words, self._runs * self._shape[1] // _WORTH_A_THREAD)
+        )
+
+        def work(share: int) -> None:
+            first, last = (
+                min(words * k // threads * WIDTH, self._runs) for k in (share, share + 1)
+            )
+            with self._stopping():
+                for _ in mover(self._history[0], (first, last), self._signed_origin):
+                    if self._stop.is_set():
+                        return
+
+        with self._stopping():
+            share_out(work, range(threads), threads)
+        self._origin += self._runs
+
+    def snapshot(self) -> Bits:
+        """A copy of the present, to count pairs with later."""
+        return self._history[0].copy()
+
+    def joint(self, ends: Ends, then: Bits | None) -> Integers:
+        """The counts of `Tally.pairs`, with the second nodes in a snapshot or else at present."""
+        planes = self._shape[2]
+        counts = np.zeros((len(ends[0]), planes, planes), np.int64)
+        for batches in self._pieces(self._batches, counts.size):
+            self._count_pairs(ends, self._history[0] if then is None else then, batches, counts)
+        return counts
+
     def groups(self) -> tuple[Integers, Integers]:
         """The present counts (group, node, state - 1) in groups of runs, and the groups' sizes."""
         width = min(WIDTH, 1 << max((self._runs // _GROUPS).bit_length() - 1, 0))
@@ -114,8 +153,10 @@ class Ensemble:
             count_groups(self._history[0], nodes, masks, counts)
         return counts, sizes
 
-    def _count_pairs(self, ends: Ends, lag: int, batches: tuple[int, int], joint: Integers) -> None:
-        now, then = self._history[0], self._history[lag]
+    def _count_pairs(
+        self, ends: Ends, then: Bits, batches: tuple[int, int], joint: Integers
+    ) -> None:
+        now = self._history[0]
         for low, high in self._pieces(len(joint), self._shape[2] ** 2):
             count_pairs(now, then, (ends[0][low:high], ends[1][low:high]), batches, joint[low:high])
 
@@ -125,9 +166,12 @@ class Ensemble:
             ends = term.ends[0][low:high], term.ends[1][low:high]
             sum_pairs(later, earlier, ends, batches, term.weights[low:high], term.scales, sums)
 
+    @property
+    def _signed_origin(self) -> int:
+        return (self._origin + 2**63) % 2**64 - 2**63
+
     def _draw(self, rules: Sequence[Rule], batches: tuple[int, int]) -> None:
-        new, old = self._history[0], self._history[1]
-        origin = (self._origin + 2**63) % 2**64 - 2**63
+        new, old, origin = self._history[0], self._history[1], self._signed_origin
         for rule in rules:
             for low, high in self._pieces(len(rule.nodes), rule.cost):
                 rule.draw(old, new, rule.links, rule.nodes[low:high], batches, origin, rule.arrays)

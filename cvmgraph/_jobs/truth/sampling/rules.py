@@ -62,15 +62,7 @@ def step_rules(model: Model, groups: Sequence[Group], time: int) -> list[Rule]:
     """The rules that together draw every node in the step that produces `time`."""
     network, count = model._network, len(model.states)
     chosen = [min(model._offers(*group, time), key=lambda o: _rank(o, count)) for group in groups]
-    if chosen:
-        sizes = [_entries(offer, count, group) for offer, group in zip(chosen, groups, strict=True)]
-        node = groups[sizes.index(max(sizes))][0][0]
-        require_memory(
-            16 * sum(sizes),
-            f"tabulating the rule, with node {network.nodes[node]!r} of degree "
-            f"{network.degrees[node]},",
-            "state the rule as a function of a sum over the neighbours",
-        )
+    require_room_for(chosen, groups, model)
     parts: dict[tuple[Any, ...], list[Part]] = {}
     for (nodes, slots), offer in zip(groups, chosen, strict=True):
         assemble, key, form = _sorted_out(offer.build(), slots.shape[1], count)
@@ -83,6 +75,27 @@ def step_rules(model: Model, groups: Sequence[Group], time: int) -> list[Rule]:
         degree = int(network.degrees[nodes].mean())
         rules.append(Rule(draw, links, nodes, arrays, passes * (degree + 4)))
     return rules
+
+
+def require_room_for(chosen: Sequence[Offer], groups: Sequence[Group], model: Model) -> None:
+    network, count = model._network, len(model.states)
+    if chosen:
+        sizes = [_entries(offer, count, group) for offer, group in zip(chosen, groups, strict=True)]
+        node = groups[sizes.index(max(sizes))][0][0]
+        require_memory(
+            16 * sum(sizes),
+            f"tabulating the rule, with node {network.nodes[node]!r} of degree "
+            f"{network.degrees[node]},",
+            "state the rule as a function of a sum over the neighbours",
+        )
+
+
+def as_integer_sum(form: Table | IntegerSum, degree: int, count: int) -> IntegerSum:
+    """A table is looked up at a sum too: that of the neighbours' states as digits."""
+    if isinstance(form, IntegerSum):
+        return form
+    digits = count ** np.arange(degree - 1, -1, -1)
+    return IntegerSum((digits[:, None] * np.arange(count))[None], form.values)
 
 
 def _rank(offer: Offer, count: int) -> tuple[int, int]:
@@ -107,11 +120,8 @@ def _entries(offer: Offer, count: int, group: Group) -> int:
 
 def _sorted_out(form: Any, degree: int, count: int) -> tuple[Any, Any, Any]:
     """Who assembles this form, what forms assembled together must share, and what it reads."""
-    if isinstance(form, Table):
-        digits = count ** np.arange(degree - 1, -1, -1)
-        return _sums, None, IntegerSum((digits[:, None] * np.arange(count))[None], form.values)
-    if isinstance(form, IntegerSum):
-        return _sums, None, form
+    if isinstance(form, Table | IntegerSum):
+        return _sums, None, as_integer_sum(form, degree, count)
     if isinstance(form, Products):
         return _products, (form.square, form.factors.shape[3]), form
     if count == 2 and (odds := _odds(form)) is not None:

@@ -1,0 +1,1 @@
+"""Exact sampling in continuous time, one event after another."""
