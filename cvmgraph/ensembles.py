@@ -40,7 +40,7 @@ def asymmetric_ferromagnet(
     """Each edge has the coupling `strong` in a random direction, and `weak` in the other.
 
     The paper prints `1 / c` and `1 / 4c`, but its figures and its critical temperature are those
-    of the defaults here.
+    of `strong=4 / c` and `weak=1 / c`, where `c` is the mean degree.
     """
     strong, weak = _finite("strong", strong), _finite("weak", weak)
     instance = _Instance(temperature, size, mean_degree, seed)

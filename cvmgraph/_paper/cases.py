@@ -1,5 +1,6 @@
 """The paper's models at its temperatures, each run with every method."""
 
+import functools
 from collections.abc import Callable, Mapping
 
 import attrs
@@ -31,8 +32,13 @@ class Case:
         return self.ensemble(temperature=self.temperature, size=size, seed=seed)
 
 
+# The paper prints 1/c and 1/4c. These give its critical temperature and its figures.
+asymmetric_ferromagnet = functools.partial(
+    ensembles.asymmetric_ferromagnet, strong=4 / MEAN_DEGREE, weak=1 / MEAN_DEGREE
+)
+
 FERROMAGNET = Case("ferromagnet", ensembles.ferromagnet, 0.5)
-ASYMMETRIC = Case("asymmetric", ensembles.asymmetric_ferromagnet, 0.833)
+ASYMMETRIC = Case("asymmetric", asymmetric_ferromagnet, 0.833)
 RANDOM_FIELD = Case("random field", ensembles.random_field, 0.5)
 GLASS = Case("spin glass", ensembles.spin_glass, 0.5, initial=0.5, stride=2)
 COLD_GLASS = attrs.evolve(GLASS, temperature=0.25)

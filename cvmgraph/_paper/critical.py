@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import cvmgraph as cvm
+from cvmgraph._paper.cases import asymmetric_ferromagnet
 from cvmgraph._support.progress import progress_bar
 
 _TOLERANCE = 1e-4
@@ -39,7 +40,7 @@ def critical_temperatures(
         ferromagnet = cvm.ensembles.ferromagnet(temperature=1, size=size, seed=seed)
         ordering = _ordering(ferromagnet, threads)
         add("ferromagnet", 0.962, ordering, instability)
-        asymmetric = cvm.ensembles.asymmetric_ferromagnet(temperature=1, size=size, seed=seed)
+        asymmetric = asymmetric_ferromagnet(temperature=1, size=size, seed=seed)
         add("asymmetric ferromagnet", 1.7, _ordering(asymmetric, threads), instability)
         # Disorder lowers the transition, so the ferromagnet's sets the scale of the other two.
         disordered = cvm.ensembles.random_field(temperature=1, size=size, seed=seed)
@@ -53,7 +54,7 @@ def critical_temperatures(
 
 def _ordering(model: cvm.KineticIsing, threads: int | None) -> float:
     point = cvm.critical_point(
-        model, cvm.diamond(), bracket=(0.5, 2), tolerance=_TOLERANCE, threads=threads
+        model, cvm.diamond(), bracket=(0.4, 2), tolerance=_TOLERANCE, threads=threads
     )
     return 1 / point.value
 

@@ -43,7 +43,7 @@ def printed_couplings_claim(*, size: int, seed: int, threads: int | None) -> Cla
     return Claim(
         f"With the printed couplings 1/c and 1/4c the asymmetric model orders at T = {temperature}",
         f"Monte Carlo's m({STEPS}) > 0.1 in 1,000 runs",
-        f"{left}; all other rows use 1 and 1/4",
+        f"{left}; all other rows use 4/c and 1/c",
         left.above(0.1),
     )
 
