@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cvmgraph as cvm
+from cvmgraph._paper.cases import asymmetric_ferromagnet
 from cvmgraph._paper.critical import critical_temperatures
 
 
@@ -17,9 +18,11 @@ def test_the_temperatures_of_an_instance_follow_from_its_branching():
     assert found["spin glass"].measured == pytest.approx(freezing, rel=0.05)
     assert found["random field"].measured == pytest.approx(0.78, rel=0.1)
 
+    assert found["asymmetric ferromagnet"].measured == pytest.approx(1.7, rel=0.05)
+
     def sampled(ratio):
         temperature = ratio * found["asymmetric ferromagnet"].measured
-        model = cvm.ensembles.asymmetric_ferromagnet(temperature=temperature, size=size, seed=seed)
+        model = asymmetric_ferromagnet(temperature=temperature, size=size, seed=seed)
         return cvm.simulate(model, steps=150, initial=1, runs=64, seed=1).global_magnetization[-1]
 
     assert sampled(0.85) > 0.25
