@@ -17,7 +17,7 @@ from cvmgraph._support.arrays import Integers
 Instruction = Sequence[int | Sequence[int] | Integers]
 
 END, READ, WRITE, CONTRACT, NORMALIZE, TRANSITION, LEAVE_ONE_OUT, FIT, DISTANCE, FUSED = range(10)
-DIVIDE = 10
+DIVIDE, ADD, CONSTANT = 10, 11, 12
 
 # The first vector of the scratch holds ones, to stand for a missing operand.
 _ONES, RESERVED = 0, 1
@@ -99,6 +99,10 @@ def _instructions(
             return [[FIT, *head, sweeps or 0, *([len(n), *n] for n in nests)]]
         case ops.Divide(out, numerator, denominator):
             return [[DIVIDE, at[out], at[numerator], at[denominator], sizes[out]]]
+        case ops.Add(out, first, second, subtract):
+            return [[ADD, at[out], at[first], at[second], sizes[out], -1 if subtract else 1]]
+        case ops.Constant(out, values):
+            return [[CONSTANT, at[out], sizes[out], np.array(values, float).view(np.int64)]]
         case ops.Distance(out, first, second):
             return [[DISTANCE, at[out], at[first], at[second], sizes[first]]]
 

@@ -93,6 +93,14 @@ def _run(task: Pointer, memory: int, space: Pointer, time: int) -> None:
             elif operation == code.DIVIDE:
                 first, second = at(scratch, arguments[1]), at(scratch, arguments[2])
                 divide(at(scratch, arguments[0]), first, second, arguments[3])
+            elif operation == code.ADD:
+                first, second = at(scratch, arguments[1]), at(scratch, arguments[2])
+                for entry in range(arguments[3]):
+                    term = second[entry] * float(arguments[4])
+                    scratch[arguments[0] + entry] = first[entry] + term
+            elif operation == code.CONSTANT:
+                for entry in range(arguments[1]):
+                    scratch[arguments[0] + entry] = spread(as_numbers(arguments)[2 + entry])
             else:
                 first, second = at(scratch, arguments[1]), at(scratch, arguments[2])
                 scratch[arguments[0]] = distance(first, second, arguments[3])
