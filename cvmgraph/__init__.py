@@ -9,6 +9,7 @@ from cvmgraph._factors.graph_tables import Factor
 from cvmgraph._factors.markov import Model
 from cvmgraph._files.factor_graphs import read_factor_graph
 from cvmgraph._files.networks import read_network
+from cvmgraph._files.observations import read_observations
 from cvmgraph._jobs.equilibrium.infer import infer, junction_tree
 from cvmgraph._jobs.equilibrium.inference import Inference
 from cvmgraph._jobs.equilibrium.most_probable import JointState, most_probable
@@ -16,6 +17,8 @@ from cvmgraph._jobs.evolving.engine import Engine, State, StepInfo, evolve
 from cvmgraph._jobs.evolving.functional import path_functional
 from cvmgraph._jobs.explaining.explain import explain
 from cvmgraph._jobs.explaining.explanation import Explanation
+from cvmgraph._jobs.posteriors.observations import Diagnosis
+from cvmgraph._jobs.posteriors.posterior import posterior
 from cvmgraph._jobs.stationary.critical import critical_point, stability
 from cvmgraph._jobs.stationary.solving import stationary
 from cvmgraph._jobs.stationary.stability import CriticalPoint, Stability
@@ -45,6 +48,7 @@ from cvmgraph._regions.loops import plaquettes, short_loops
 from cvmgraph._support.errors import Caution, Error
 from cvmgraph._support.publishing import publish as _publish
 from cvmgraph._support.version import VERSION as __version__
+from cvmgraph._trajectories.posterior import Posterior
 from cvmgraph._trajectories.record import Record
 from cvmgraph._trajectories.saving import load
 from cvmgraph._trajectories.trajectory import Trajectory
@@ -63,6 +67,7 @@ __all__ = [
     "Compartments",
     "Constraint",
     "CriticalPoint",
+    "Diagnosis",
     "Dynamics",
     "EdgeCluster",
     "Engine",
@@ -78,6 +83,7 @@ __all__ = [
     "NeighbourCounts",
     "NodeCluster",
     "NumpyBackend",
+    "Posterior",
     "Record",
     "Region",
     "RegionGraph",
@@ -112,8 +118,10 @@ __all__ = [
     "path_functional",
     "plaquettes",
     "plot",
+    "posterior",
     "read_factor_graph",
     "read_network",
+    "read_observations",
     "short_loops",
     "simulate",
     "stability",

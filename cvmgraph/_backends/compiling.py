@@ -54,11 +54,12 @@ def _refuse(*arguments: object) -> NoReturn:
     )
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> Any:
     """It tells apart what `numba.typeof` does, in a fraction of the time."""
     if isinstance(value, np.ndarray):
         flags = value.flags
-        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+        layout = flags.c_contiguous, flags.f_contiguous, flags.writeable
+        return type(value), value.dtype, value.ndim, layout
     if isinstance(value, tuple):
         return type(value), *map(_kind, value)
     return type(value)

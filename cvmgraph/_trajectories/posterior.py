@@ -111,5 +111,5 @@ class Posterior(Trajectory):
 
 def conditioned(run: Trajectory, **findings: Any) -> Posterior:
     """A run's marginals, with the further fields of a `Posterior`."""
-    fields = {field.alias: getattr(run, field.name) for field in attrs.fields(Trajectory)}
+    fields = {str(field.alias): getattr(run, field.name) for field in attrs.fields(Trajectory)}
     return Posterior(**fields, **findings)

@@ -46,12 +46,16 @@ def repays_compiling(cost: Cost, steps: int) -> bool:
     return can_compile()
 
 
+def compiled_backend() -> Backend:
+    from cvmgraph._backends.compiled.backend import NumbaBackend
+
+    return NumbaBackend()
+
+
 def prepare(plan: Plan, backend: str | Backend, threads: int) -> tuple[Run, Bind]:
     """The start and the steps of a plan on a back end. They serve any model of its structure."""
     if backend == "numba":
-        from cvmgraph._backends.compiled.backend import NumbaBackend
-
-        backend = NumbaBackend()
+        backend = compiled_backend()
     elif isinstance(backend, str):
         backend = NumpyBackend()
     start = backend.prepare([plan.start], threads)([None] * len(plan.start))

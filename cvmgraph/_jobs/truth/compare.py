@@ -9,7 +9,10 @@ import numpy as np
 
 from cvmgraph._factors.markov import Model, require_finite_model, require_model
 from cvmgraph._jobs.evolving.engine import evolve
+from cvmgraph._jobs.posteriors.observations import listed
+from cvmgraph._jobs.posteriors.posterior import posterior
 from cvmgraph._jobs.truth.comparison import Comparison
+from cvmgraph._jobs.truth.conditioning import require_steps
 from cvmgraph._jobs.truth.errors import Scatter, errors_of, measure_of
 from cvmgraph._jobs.truth.exact import exact, require_enumerable
 from cvmgraph._jobs.truth.simulate import sample
@@ -31,6 +34,7 @@ def compare(
     steps: int | None = None,
     times: Iterable[float] | None = None,
     initial: Any,
+    observations: Any = None,
     runs: int | None = None,
     seed: int | None = None,
     reference: Trajectory | None = None,
@@ -49,6 +53,7 @@ def compare(
         steps: The number of steps after time 0.
         times: For a continuous model, the times at which to compare.
         initial: The start, as for `evolve`.
+        observations: What was seen. The approximations then run in `posterior`.
         runs: Take as the truth this many runs of `simulate`.
         seed: The seed of those runs; 0 by default.
         reference: Take as the truth a result that you have, at the nodes and times that it holds.
@@ -73,12 +78,22 @@ def compare(
         "correlations": correlations,
         "progress": progress,
     }
+    solve: Callable[..., Trajectory] = evolve
+    if observations is not None:
+        require_steps(model, "compare with observations", times, correlations)
+        if runs is not None:
+            raise InvalidValueError(
+                "Monte Carlo cannot heed observations; leave out runs, so that the truth is exact"
+            )
+        del shared["times"], shared["correlations"]
+        solve, shared["observations"] = posterior, listed(observations, model)
     record = None
     if reference is not None:
         record = _matching_record(model, reference, when)
     elif runs is None:
         require_finite_model(model, "compare without a reference")
-        require_enumerable(model, "give runs=... to compare with Monte Carlo")
+        remedy = "give runs=... to compare with Monte Carlo"
+        require_enumerable(model, remedy if observations is None else "take a smaller network")
         truth: Callable[..., Trajectory] = functools.partial(exact, model, **shared)
     else:
         require_finite_model(model, "compare without a reference")
@@ -92,9 +107,7 @@ def compare(
     trajectories, seconds, reference_seconds = {}, {}, None
     for name, approximation in named.items():
         trajectories[name], seconds[name] = _timed(
-            functools.partial(
-                evolve, model, approximation, record=record, threads=threads, **shared
-            )
+            functools.partial(solve, model, approximation, record=record, threads=threads, **shared)
         )
     measure = measure_of(model, state)
     scatter = Scatter(trajectories, measure)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cvmgraph._factors.markov import Model, require_finite_model
+from cvmgraph._jobs.truth.conditioning import exact_posterior, require_steps
 from cvmgraph._jobs.truth.enumeration import (
     Schedule,
     advance,
@@ -36,6 +37,7 @@ def exact(
     steps: int | None = None,
     times: Iterable[float] | None = None,
     initial: Any,
+    observations: Any = None,
     correlations: bool = False,
     record: Record | None = None,
     progress: bool = False,
@@ -48,6 +50,7 @@ def exact(
         times: For a continuous model, the rising times at which to observe it. Its master
             equation is integrated to about 1e-10.
         initial: The start, as for `evolve`.
+        observations: What was seen, as for `posterior`. The result is then a `Posterior`.
         correlations: Also record the energy, and correlations between neighbours at lags 0 and 1
             and of a node with itself at lags 1 and 2. Lag 2 makes the work N times as long.
             Real times have only lag 0.
@@ -55,6 +58,9 @@ def exact(
         progress: Show a progress bar on long work at a terminal.
     """
     require_finite_model(model, "exact")
+    if observations is not None:
+        require_steps(model, "exact with observations", times, correlations)
+        return exact_posterior(model, steps, initial, observations, record, progress)
     require_enumerable(model, "use simulate, or a smaller network")
     recorder = Recorder(
         model,

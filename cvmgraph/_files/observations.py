@@ -1,0 +1,86 @@
+"""Files of observations: a node, a time and a result in each row."""
+
+import os
+from collections.abc import Hashable
+from typing import Any
+
+from cvmgraph._factors.markov import Model, require_model
+from cvmgraph._files.node_tables import Labels, NodeTable, read_node_table
+from cvmgraph._jobs.posteriors.observations import (
+    OPTIONAL,
+    REQUIRED,
+    Diagnosis,
+    Row,
+    outcome_of,
+    seen_in,
+)
+from cvmgraph._support.errors import Error, InvalidValueError
+
+
+def read_observations(
+    path: str | os.PathLike[str],
+    model: Model,
+    *,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    detects: Any = None,
+    encoding: str | None = None,
+) -> list[tuple[Hashable, int, Any]]:
+    """Read a table of node, time and result, as the `observations` of a model.
+
+    Headers, delimiters, encodings and gzip are found as in `read_network`. A result is a state, or
+    that of a test: positive or negative, + or -, yes or no, true or false, 1 or 0. A row without
+    a result is skipped, with a warning.
+
+    Args:
+        path: The file.
+        model: The model whose nodes and states it names.
+        sensitivity: Of each test that has none in a column "sensitivity"; 1 by default.
+        specificity: Likewise.
+        detects: The state or the set of states that the tests detect; "I" by default.
+        encoding: The name of the text's encoding, such as "cp1252".
+    """
+    require_model(model)
+    given = {"sensitivity": sensitivity, "specificity": specificity, "detects": detects}
+    shared = {name: value for name, value in given.items() if value is not None}
+    Diagnosis(True, **shared)
+    table = read_node_table(path, model.nodes, REQUIRED, OPTIONAL, encoding=encoding)
+    nodes, times = table.labels("node", model.nodes), table.numbers("time")
+    columns = {name: table.numbers(name) for name in OPTIONAL if name in table}
+    states, results = Labels(model.states, "state"), table.cells("result")
+    rows, skipped = [], []
+    for row, cell in enumerate(table.body.column(table.columns["result"])):
+        is_state, is_test = states.knows(cell), outcome_of(cell) is not None
+        if not (is_state or is_test or results[row]):
+            skipped.append(row)
+            continue
+        test = {name: column[row] for name, column in columns.items() if column[row] is not None}
+        try:
+            result = states[cell] if is_state or not is_test else cell
+            seen = seen_in(result, model.states, shared | test if is_test else test)
+        except Error as error:
+            tests = "" if is_state or is_test else ", or write positive or negative"
+            raise type(error)(str(table.error(row, f"{error}{tests}"))) from None
+        rows.append(Row.at(_place(table, row), nodes[row], _time(table, row, times[row]), seen))
+    if skipped:
+        table.source.warn(
+            f"skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} without a result",
+            table.body.lines[skipped[0]],
+        )
+    if shared and not any(isinstance(seen, Diagnosis) for _, _, seen in rows):
+        raise InvalidValueError(
+            f"{os.fsdecode(path)} holds no test, so {next(iter(shared))} would do nothing; write "
+            "the results as positive or negative, or leave it out"
+        )
+    return list(rows)
+
+
+def _place(table: NodeTable, row: int) -> str:
+    return str(table.error(row, "")).rstrip(": ")
+
+
+def _time(table: NodeTable, row: int, time: float | None) -> int:
+    if time is None or time < 0 or not time.is_integer():
+        cell = table.cells("time")[row]
+        raise table.error(row, f"the time is {cell!r}; give a whole number of steps, from 0")
+    return int(time)

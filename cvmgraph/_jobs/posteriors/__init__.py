@@ -1,0 +1,1 @@
+"""Marginals given observations."""

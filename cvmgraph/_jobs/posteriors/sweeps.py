@@ -1,0 +1,265 @@
+"""One update of every node: the chains of `chains`, around the engine's contraction."""
+
+import functools
+import threading
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from cvmgraph._factors.markov import Model
+from cvmgraph._jobs.posteriors import chains
+from cvmgraph._jobs.posteriors.arithmetic import FLOATS, SUPPORT, Arithmetic
+from cvmgraph._jobs.posteriors.batches import (
+    LANES,
+    Batch,
+    Binder,
+    Contraction,
+    arcs_in_a_batch,
+    cut,
+)
+from cvmgraph._jobs.posteriors.histories import Moves
+from cvmgraph._jobs.posteriors.rules import Rules
+from cvmgraph._support.arrays import Booleans, Floats, Integers
+from cvmgraph._support.threads import share_out
+
+# Out of range, vectors are scaled so that their product has this logarithm, and no more.
+_HEADROOM = 500
+# A contraction that gives less may have lost digits.
+_LEAST_LOGARITHM = -690
+
+
+class Strained(Exception):
+    """The numbers left the range of their arithmetic, or the observations are impossible."""
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """How the log evidence depends on the rules of some nodes of one degree.
+
+    With the messages held still, its change is the sum over steps t, nodes i and moves k of
+    weights[t, i, k] * sum over x of dW_i(next[k] | own[k], x) * product over j of
+    incoming[t, i, j, k, x_j]. Step 0 produces time 1. A vector sums to 1, or its weight is 0.
+    """
+
+    nodes: Integers
+    slots: Integers  # (nodes, degree)
+    own: Integers
+    next: Integers
+    incoming: Floats  # (steps, nodes, degree, moves, states)
+    weights: Floats  # (steps, nodes, moves)
+    chances: Floats  # as `weights`: the probability of each move, given the observations
+    log_totals: Floats  # as `weights`: of the contraction of the rule with `incoming`
+
+
+@attrs.frozen(eq=False)
+class _Update:
+    """What became known of a batch, in the sweep's arithmetic."""
+
+    edge_scales: Floats
+    node_scales: Floats
+    weights: Floats
+
+
+class Sweeper:
+    """Holds the messages. `likelihoods` are logarithms (nodes, time, state), the start included."""
+
+    def __init__(
+        self,
+        model: Model,
+        rules: Sequence[Rules],
+        moves: Moves,
+        likelihoods: Floats,
+        messages: Floats,
+        *,
+        arithmetic: Arithmetic,
+        threads: int,
+    ) -> None:
+        self.moves, self.messages, self.arithmetic = moves, messages, arithmetic
+        self._threads, self._local = threads, threading.local()
+        self.observe(likelihoods)
+        self._marginals = np.zeros_like(likelihoods)
+        _, times, width = messages.shape
+        self._rounds = cut(model._network, times * width)
+        self._lanes = min(LANES, arcs_in_a_batch(times * width))
+        binder = Binder(model, rules, moves, times - 1)
+        self._contractions = {batch: binder.bind(batch) for each in self._rounds for batch in each}
+        self._size = max(each.partials.end for each in self._contractions.values())
+
+    def observe(self, likelihoods: Floats) -> None:
+        if not self.arithmetic.logarithmic:
+            floor = np.where(likelihoods > -np.inf, self.arithmetic.floor, 0)
+            likelihoods = np.maximum(np.exp(likelihoods), floor)
+        self._likelihoods = self.arithmetic.typed(likelihoods)
+
+    @property
+    def marginals(self) -> Floats:
+        """Of shape (nodes, time, state), as each node's last update left them."""
+        return self.arithmetic.decode(self._marginals)
+
+    def sweep(self, damping: float) -> float:
+        """Update every node, and return the largest change of a marginal."""
+        changes = [0.0]
+        constants = self.arithmetic.constants(damping)
+        update = functools.partial(self._update, constants=constants, changes=changes)
+        for batches in self._rounds:
+            share_out(update, batches, self._threads)
+        return max(changes)
+
+    def log_evidence(self) -> float:
+        """The sum of log Z over nodes, less that over edges, all from the same messages."""
+        parts: dict[Batch, float] = {}
+        constants, logarithm = self.arithmetic.constants(0), self.arithmetic.logarithm
+
+        def measure(batch: Batch) -> None:
+            found = self._listen(batch, constants)
+            edges, scales = logarithm(found.edge_scales).sum(axis=(1, 2))
+            parts[batch] = logarithm(found.node_scales).sum() + scales - edges / 2
+
+        share_out(measure, list(self._contractions), self._threads)
+        return float(sum(parts[batch] for batch in self._contractions))
+
+    def terms(self) -> Iterator[Term]:
+        arithmetic, own, next = self.arithmetic, self.moves.own, self.moves.next
+        for batch, contraction in self._contractions.items():
+            weights = arithmetic.logarithm(self._listen(batch, arithmetic.constants(0)).weights)
+            memory = self._memory()
+            totals = arithmetic.logarithm(contraction.totals.within(memory)[:, : len(batch.nodes)])
+            vectors = contraction.vectors.within(memory)
+            found = []
+            for degree, members, arcs in batch.by_degree():
+                nodes = batch.nodes[members]
+                incoming, scales = _normalized(self._by_node(vectors, nodes, arcs))
+                if arithmetic.logarithmic:
+                    scales += self._local.scales[degree]
+                scale = scales.sum(axis=2)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    scaled = np.exp(weights[:, members] + scale)
+                    log_totals = totals[:, members] - scale
+                chances = np.exp(weights[:, members] + totals[:, members])
+                slots = batch.arcs[arcs].reshape(len(nodes), degree)
+                found.append(Term(nodes, slots, own, next, incoming, scaled, chances, log_totals))
+            yield from found
+
+    def _memory(self) -> Floats:
+        if not hasattr(self._local, "memory"):
+            self._local.memory = np.zeros(self._size)
+        memory: Floats = self._local.memory
+        return memory
+
+    def _update(self, batch: Batch, constants: Floats, changes: list[float]) -> None:
+        decode, typed = self.arithmetic.decode, self.arithmetic.typed
+        before = decode(self._marginals[batch.nodes])
+        self._listen(batch, constants)
+        changes.append(np.abs(decode(self._marginals[batch.nodes]) - before).max())
+        partials = typed(self._contractions[batch].partials.within(self._memory()))
+        for first in range(0, len(batch.arcs), self._lanes):
+            lanes = slice(first, first + self._lanes)
+            chains.send(
+                partials,
+                first,
+                self._likelihoods,
+                batch.senders[lanes],
+                batch.arcs[lanes],
+                self.moves,
+                constants,
+                typed(self.messages),
+            )
+
+    def _listen(self, batch: Batch, constants: Floats) -> _Update:
+        """Find the marginals of a batch, and leave its partial sums in this thread's memory."""
+        contraction, memory, typed = (
+            self._contractions[batch],
+            self._memory(),
+            self.arithmetic.typed,
+        )
+        times, relaxed = self.messages.shape[1], True
+        vectors = typed(contraction.vectors.within(memory))
+        found = _Update(
+            np.empty((2, times, len(batch.arcs))),
+            np.empty((times, len(batch.nodes))),
+            np.empty((times - 1, len(batch.nodes), len(self.moves.before))),
+        )
+        for first in range(0, len(batch.arcs), self._lanes):
+            lanes = slice(first, first + self._lanes)
+            relaxed &= chains.receive(
+                typed(self.messages),
+                batch.arcs[lanes],
+                batch.reverse[lanes],
+                self.moves,
+                constants,
+                first,
+                vectors,
+                typed(found.edge_scales),
+            )
+        if not relaxed:
+            raise Strained
+        if self.arithmetic is FLOATS:
+            contraction(memory)
+        else:
+            self._contract_out_of_range(batch, contraction, memory)
+        if not chains.smooth(
+            typed(contraction.totals.within(memory)),
+            self._likelihoods,
+            batch.nodes,
+            self.moves,
+            constants,
+            typed(self._marginals),
+            typed(found.node_scales),
+            typed(found.weights),
+        ):
+            raise Strained
+        return found
+
+    def _by_node(self, tables: Floats, nodes: Integers, arcs: slice) -> Floats:
+        """A view with the axes (step, node, neighbour, move, state)."""
+        degree, states = (arcs.stop - arcs.start) // len(nodes), self._marginals.shape[2]
+        shape = len(tables), len(nodes), degree, len(self.moves.before), states
+        return tables[:, arcs].reshape(shape)
+
+    def _contract_out_of_range(
+        self, batch: Batch, contraction: Contraction, memory: Floats
+    ) -> None:
+        """The engine works in floats, so the scale of each vector goes round it."""
+        totals, vectors, partials = (
+            tables.within(memory)
+            for tables in (contraction.totals, contraction.vectors, contraction.partials)
+        )
+        scales = self._local.scales = {}
+        for degree, members, arcs in batch.by_degree():
+            given = self._by_node(vectors, batch.nodes[members], arcs)
+            logarithms = self.arithmetic.logarithm(given)
+            scale = np.logaddexp.reduce(logarithms, axis=-1) - _HEADROOM / max(degree, 1)
+            scales[degree] = scale = np.where(scale > -np.inf, scale, 0)
+            given[:] = np.exp(logarithms - scale[..., None])
+        contraction(memory)
+        if self.arithmetic is SUPPORT:
+            totals[:], partials[:] = totals > 0, partials > 0
+            return
+        for degree, members, arcs in batch.by_degree():
+            nodes, scale = batch.nodes[members], scales[degree]
+            partial, total = self._by_node(partials, nodes, arcs), totals[:, members]
+            sent = self.messages[batch.arcs[arcs], 1:].swapaxes(0, 1).reshape(partial.shape)
+            possible = sent > -np.inf
+            everyone = scale.sum(axis=2, keepdims=True)
+            partial[:] = _floored(partial, possible) + (everyone - scale)[..., None]
+            total[:] = _floored(total, np.all(possible.any(axis=4), axis=2) & (degree > 0))
+            total += everyone[:, :, 0]
+
+
+def least_logarithm(degree: int) -> float:
+    """The smallest of `Term.log_totals` that logarithms get right."""
+    return _LEAST_LOGARITHM + 25 - _HEADROOM * (1 - 1 / degree) if degree else -np.inf
+
+
+def _floored(values: Floats, possible: Booleans) -> Floats:
+    """Logarithms, in which nothing that is possible has underflowed to 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.fmax(np.log(values), np.where(possible, _LEAST_LOGARITHM, -np.inf))
+
+
+def _normalized(vectors: Floats) -> tuple[Floats, Floats]:
+    """Vectors that sum to 1, and the logarithms of their sums."""
+    sums = vectors @ np.ones(vectors.shape[-1])
+    with np.errstate(divide="ignore"):
+        return vectors / np.where(sums > 0, sums, 1)[..., None], np.log(sums)
