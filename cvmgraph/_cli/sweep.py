@@ -1,8 +1,5 @@
 """Measure a model over a grid of parameters and disorder seeds."""
 
-import itertools
-from typing import Any
-
 import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
 from cvmgraph._cli.executors import add_executor_options, read_executor_options
@@ -82,28 +79,8 @@ def execute(options: Options) -> int:
         )
     if output:
         table.to_csv(output)
-    if plot:
-        shown = {"ising": "magnetization", "potts": "share_0"}.get(recipe.name, "share_I")
-        outputs.write_plot(plot, lambda ax: _draw(table, shown, ax))
+    if plot and table.quantities:
+        outputs.write_plot(plot, lambda ax: cvm.plot(table, ax=ax))
     print(repr(table) if output else table)
     unsettled = "converged" in table.quantities and (table.samples("converged") == 0).any()
     return INCOMPLETE if table.failures or unsettled else 0
-
-
-def _draw(table: cvm.Sweep, quantity: str, ax: Any) -> None:
-    """A curve for each combination of the parameters after the first."""
-    first, *others = table.grid
-    values: Any = table.grid[first]
-    order = sorted(range(len(values)), key=values.__getitem__)
-    means, errors = (
-        array.reshape(len(values), -1)[order].T
-        for array in (table.mean(quantity), table.standard_error(quantity))
-    )
-    points = itertools.product(*(table.grid[name] for name in others))
-    for point, mean, error in zip(points, means, errors, strict=True):
-        label = ", ".join(f"{name} = {value}" for name, value in zip(others, point, strict=True))
-        bars = error if len(table.seeds or ()) > 1 else None
-        ax.errorbar(sorted(values), mean, bars, marker="o", markersize=3.5, label=label)
-    ax.set(xlabel=first.replace("_", " "), ylabel=quantity.replace("_", " "))
-    if others:
-        ax.legend(frameon=False, fontsize="small")

@@ -81,8 +81,13 @@ def draw_curves(runs: Mapping[Any, Trajectory], wanted: Observable, stride: int,
     """Check and compute everything, and only then touch the axes."""
     wanted.check()
     first = next(iter(runs.values()))
+    every_state = False
     if wanted.given() in ([], ["node"]):
-        wanted = attrs.evolve(wanted, state=_indicated_state(first))
+        indicated = indicated_state(first)
+        every_state = len(runs) == 1 and (first._values is None or indicated is not None)
+        wanted = attrs.evolve(wanted, state=indicated)
+    if stride != 1 and any(run._continuous for run in runs.values()):
+        raise InvalidValueError("stride counts steps, and this result has real times; drop it")
     title, floor = wanted.title(), None
     if wanted.reference is not None:
         reference, state = wanted.reference, wanted.state
@@ -95,7 +100,7 @@ def draw_curves(runs: Mapping[Any, Trajectory], wanted: Observable, stride: int,
             within = reference.times <= max(curve.times[-1] for curve in curves)
             noise = reference.standard_errors.delta_m(state=state)
             floor = _Curve("sampling noise", reference.times[within], noise[within])
-    elif first._values is None and len(runs) == 1 and wanted.given() in ([], ["node"]):
+    elif every_state:
         curves = [_curve(str(s), first, attrs.evolve(wanted, state=s)) for s in first.states]
         title = "share of nodes" if wanted.node is None else plain(f"probability at {wanted.node}")
     else:
@@ -104,21 +109,21 @@ def draw_curves(runs: Mapping[Any, Trajectory], wanted: Observable, stride: int,
     ax = axes(ax)
     logarithmic = wanted.reference is not None and any((c.values > ROUNDING).any() for c in curves)
     for curve in curves:
-        _draw(ax, _thinned(curve, stride, logarithmic))
+        _draw(ax, _thinned(curve, stride, logarithmic), black=not (every_state or ax.containers))
     if floor is not None:
         floor = _thinned(floor, stride, logarithmic)
         ax.plot(floor.times, floor.values, ":", color="black", linewidth=1, label=floor.name)
     if logarithmic:
         ax.set_yscale("log")
     ax.set(xlabel="$t$", ylabel=title)
-    if ax.get_xscale() == "linear":
+    if ax.get_xscale() == "linear" and not first._continuous:
         ax.locator_params(axis="x", integer=True)
     if curves:
-        legend(ax)
+        legend(ax, title=plain(next(iter(runs))) if every_state else None)
     return ax
 
 
-def _indicated_state(run: Trajectory) -> Hashable:
+def indicated_state(run: Trajectory) -> Hashable:
     """The state whose probability the magnetization is, as with the infected in an epidemic."""
     values = run._values
     if values is None or np.count_nonzero(values) != 1 or values.max() != 1:
@@ -132,7 +137,7 @@ def _curve(name: str, run: Trajectory, wanted: Observable) -> _Curve:
 
 
 def _thinned(curve: _Curve, stride: int, logarithmic: bool) -> _Curve:
-    shown = curve.times % stride == 0
+    shown = slice(None) if stride == 1 else curve.times % stride == 0
     values = (
         np.where(curve.values > ROUNDING, curve.values, np.nan) if logarithmic else curve.values
     )
@@ -140,7 +145,7 @@ def _thinned(curve: _Curve, stride: int, logarithmic: bool) -> _Curve:
     return _Curve(curve.name, curve.times[shown], values[shown], errors)
 
 
-def _draw(ax: Any, curve: _Curve) -> None:
+def _draw(ax: Any, curve: _Curve, *, black: bool) -> None:
     label = plain(curve.name)
     if curve.errors is None:
         dashes = _DASHES[len(ax.lines) % len(_DASHES)]
@@ -153,7 +158,7 @@ def _draw(ax: Any, curve: _Curve) -> None:
         curve.values,
         curve.errors,
         label=label,
-        color=None if ax.containers else "black",
+        color="black" if black else None,
         marker="o",
         markersize=3.5,
         markerfacecolor="none",
