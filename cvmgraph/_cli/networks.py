@@ -1,19 +1,21 @@
 """Options that name a network: a file and how to read it, or an infinite tree."""
 
-import difflib
 import re
-import unicodedata
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import attrs
 
 import cvmgraph as cvm
 from cvmgraph._cli.options import Options, Parser, UsageError, add_switch, number
+from cvmgraph._files.node_tables import Labels
 from cvmgraph._support.errors import UnknownLabelError
 
-_TABLE_OPTIONS = ("step_length", "columns", "layout", "delimiter", "decimal", "date_format")
-FILE_OPTIONS = (*_TABLE_OPTIONS, "encoding", "directed", "undirected", "header", "no_header")
+_READING = (
+    *("step_length", "columns", "layout", "delimiter", "decimal", "date_format"),
+    *("encoding", "directed", "header", "zeros", "missing"),
+)
+FILE_OPTIONS = (*_READING, "undirected", "no_header")
 
 
 def add_network_options(parser: Parser, *, factor_graph: bool = False) -> None:
@@ -34,12 +36,18 @@ def add_network_options(parser: Parser, *, factor_graph: bool = False) -> None:
     add_switch(header, "--no-header", "the first row holds data")
     add = group.add_argument
     add("--columns", metavar="ROLES", help="such as time,source,target; also weight, end and -")
-    add("--layout", choices=["edges", "matrix"], help="what a table lists")
+    add("--layout", choices=["edges", "matrix", "two-mode", "lists"], help="what a table is")
+    add("--zeros", choices=["drop", "keep"], help="what to do with edges of weight 0")
+    add("--missing", type=_markers, metavar="MARKS", help="that stand for nobody, such as -1,NA")
     add("--delimiter", metavar="MARK", help="a character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--step-length", type=number, metavar="TIME", help="of one step of a timed contact list")
     add("--date-format", metavar="FORMAT", help="of its times, such as %%d/%%m/%%Y")
+
+
+def _markers(text: str) -> tuple[str, ...]:
+    return tuple(text.split(","))
 
 
 @attrs.frozen
@@ -74,29 +82,19 @@ def read_network_options(options: Options) -> NetworkFile | InfiniteTree:
             )
         options.refuse_untaken("on an infinite tree", *FILE_OPTIONS)
         return InfiniteTree(tuple(int(degree) for degree in match.groups() if degree))
-    settings = options.take_given(*_TABLE_OPTIONS, "encoding", "directed", "header")
+    settings = options.take_given(*_READING)
     for opposite, option in ("undirected", "directed"), ("no_header", "header"):
         if options.take(opposite):
             settings[option] = False
     return NetworkFile(name, settings)
 
 
-def find_labels(typed: Iterable[str], labels: Iterable[Hashable], kind: str) -> list[Hashable]:
+def find_labels(typed: Collection[str], labels: Iterable[Hashable], kind: str) -> list[Hashable]:
     """The labels that are written like these words, whether they are numbers or text."""
-    known = {str(label): label for label in labels}
-    found = []
+    known = Labels(labels, kind)
     for word in typed:
-        text = unicodedata.normalize("NFC", word)
-        if text not in known:
-            raise UnknownLabelError(f"there is no {kind} {word!r}; {_hint(text, list(known))}")
-        found.append(known[text])
-    return found
-
-
-def _hint(text: str, known: list[str]) -> str:
-    if all(part.strip() in known for part in text.split(",")):
-        return "put spaces between labels, and no commas"
-    folded = {label.casefold(): label for label in known[:100_000]}
-    if close := difflib.get_close_matches(text.casefold(), folded, n=1, cutoff=0.75):
-        return f"did you mean {folded[close[0]]!r}?"
-    return f"use a label such as {', '.join(map(repr, known[:3]))}"
+        if word not in known and "," in word and all(x.strip() in known for x in word.split(",")):
+            raise UnknownLabelError(
+                f"there is no {kind} {word!r}; put spaces between labels, and no commas"
+            )
+    return [known[word] for word in typed]

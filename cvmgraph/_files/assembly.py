@@ -1,18 +1,22 @@
 """From a listing to a networkx graph: choose the labels, and merge repeated edges."""
 
+import contextlib
 import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, is_integer, shown
+import attrs
+import numpy as np
+
+from cvmgraph._files.listing import EDGE_BYTES, Listing, Source, shown
 from cvmgraph._files.text import option
 
 Pair = tuple[Any, Any]
-Mention = tuple[Record, bool]  # and whether it runs against its pair
+Mention = tuple[int, bool]  # its place in the listing, and whether it runs against its pair
 
-_RESERVED = ("weight", "active_steps")
+_RESERVED = ("weight", "active_steps", "weight_by_step")
 # How pandas and `numpy.savetxt` write the integers of a table that also holds floats.
 _WHOLE = re.compile(r"(0|[1-9][0-9]{0,14})\.0+|[0-9]\.[0-9]{6,18}e\+0[0-9]")
 
@@ -20,94 +24,171 @@ _WHOLE = re.compile(r"(0|[1-9][0-9]{0,14})\.0+|[0-9]\.[0-9]{6,18}e\+0[0-9]")
 def assemble(source: Source, listing: Listing) -> Any:
     import networkx as nx
 
-    source.reserve(EDGE_BYTES * len(listing.records))
+    source.reserve(EDGE_BYTES * len(listing.sources))
     directed = bool(listing.directed) if source.directed is None else source.directed
-    labels = _labels(listing)
-    if not labels:
+    if source.zeros == "drop" and 0 in listing.weights:
+        listing = listing.take([k for k, weight in enumerate(listing.weights) if weight != 0])
+    if not listing.nodes and not listing.sources:
         raise source.error("there is no node in the file; give a network")
-    edges: dict[Pair, list[Mention]] = {}
-    repeats = 0
-    for record in listing.records:
-        a, b = labels[record.source], labels[record.target]
-        against = not directed and b < a
-        mentions = edges.setdefault((b, a) if against else (a, b), [])
-        repeats += bool(mentions)
-        mentions.append((record, against))
-        if directed and record.two_way and a != b:
-            edges.setdefault((b, a), []).append((record, True))
+    listing, mirrored = _with_mirrors(listing) if directed else (listing, set())
+    nodes, sources, targets = _labels([*listing.nodes], listing.sources, listing.targets)
+    groups = _repeats(sources, targets, directed, mirrored)
+    columns = [sources, targets]
+    if listing.weights or listing.attributes or listing.steps:
+        columns.append(values := _values(source, listing))
+        for mentions in groups.values():
+            merged = _merged(source, listing, mentions, values)
+            for k, _ in mentions:
+                values[k] = {} if k > mentions[0][0] else merged
     graph = nx.DiGraph() if directed else nx.Graph()
-    graph.graph.update(listing.timing)
-    graph.add_nodes_from((label, listing.nodes.get(name, {})) for name, label in labels.items())
-    graph.add_edges_from((*pair, _merged(source, mentions)) for pair, mentions in edges.items())
-    if repeats:
-        _report_repeats(source, listing, edges, repeats)
+    graph.graph.update(listing.timing, **({"keep_zeros": True} if source.zeros == "keep" else {}))
+    graph.add_nodes_from(zip(nodes, listing.nodes.values(), strict=True))
+    graph.add_edges_from(zip(*columns, strict=True))
+    if repeats := sum(k not in mirrored for mentions in groups.values() for k, _ in mentions[1:]):
+        _report_repeats(source, listing, groups, repeats)
     return graph
 
 
-def _labels(listing: Listing) -> dict[str, Any]:
-    """The label of each name, in order of first mention."""
-    names = dict.fromkeys(listing.nodes)
-    names.update(dict.fromkeys(name for record in listing.records for name in record[:2]))
-    if all(map(is_integer, names)):
-        return {name: int(name) for name in names}
-    if all(map(_WHOLE.fullmatch, names)):
-        values = {name: float(name) for name in names}
-        if all(map(float.is_integer, values.values())) and len({*values.values()}) == len(names):
-            return {name: int(value) for name, value in values.items()}
-    return {name: name for name in names}
+def _with_mirrors(listing: Listing) -> tuple[Listing, set[int]]:
+    """Among arcs, each undirected edge is followed by its mirror image. The set says where."""
+    if not any(listing.two_way):
+        return listing, set()
+    ends = zip(listing.sources, listing.targets, listing.two_way, strict=True)
+    places = [k for k, (a, b, both) in enumerate(ends) for _ in range(1 + (both and a != b))]
+    listing = listing.take(places)
+    sources, targets = list(listing.sources), list(listing.targets)
+    mirrored = {k for k in range(1, len(places)) if places[k] == places[k - 1]}
+    for k in mirrored:
+        sources[k], targets[k] = targets[k], sources[k]
+    return attrs.evolve(listing, sources=sources, targets=targets), mirrored
 
 
-def _merged(source: Source, mentions: Sequence[Mention]) -> dict[str, Any]:
-    first = mentions[0][0]
-    values = {k: v for k, v in (first.attributes or {}).items() if k not in _RESERVED}
-    weight = first.weight
-    if len(mentions) > 1:
-        for record, _ in mentions[1:]:
-            others = record.attributes or {}
-            values = {k: v for k, v in values.items() if k in others and others[k] == v}
-        weight = _total_weight(source, mentions)
-    if weight is not None:
-        values["weight"] = weight
-    if first.steps:
-        values["active_steps"] = tuple(sorted({t for record, _ in mentions for t in record.steps}))
+def _labels(*columns: Sequence[str]) -> list[Sequence[Any]]:
+    """Integers if every name is one, and no two names would become one number."""
+    if all(map(_are_integers, columns)):
+        with contextlib.suppress(ValueError):
+            return [list(map(int, column)) for column in columns]
+    if all(all(map(_WHOLE.fullmatch, column)) for column in columns):
+        values = {name: float(name) for column in columns for name in column}
+        if all(map(float.is_integer, values.values())) and len({*values.values()}) == len(values):
+            return [[int(values[name]) for name in column] for column in columns]
+    return list(columns)
+
+
+def _are_integers(names: Sequence[str]) -> bool:
+    """As `is_integer` for a whole column at once, of the names that `int` takes."""
+    text = "\n".join(["", *names]).encode(errors="replace")
+    if text.translate(None, b"0123456789-\n") or text.count(b"\n") > len(names):
+        return False
+    return b"-0" not in text and not re.search(rb"\n0\d|\n-?\d{20}", text)
+
+
+def _repeats(
+    sources: Sequence[Any], targets: Sequence[Any], directed: bool, mirrored: set[int]
+) -> dict[Pair, list[Mention]]:
+    """The mentions of each pair that has several."""
+    # Only the pairs whose hashes recur need Python's attention.
+    one, other = (np.fromiter(map(hash, ends), np.int64, len(ends)) for ends in (sources, targets))
+    if not directed:
+        one, other = np.minimum(one, other), np.maximum(one, other)
+    keys = one * 0x2545F4914F6CDD1D + other
+    ordered = np.sort(keys)
+    groups: defaultdict[Pair, list[Mention]] = defaultdict(list)
+    for k in np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+        a, b = sources[k], targets[k]
+        against = not directed and b < a
+        groups[(b, a) if against else (a, b)].append((k, against or k in mirrored))
+    return {pair: mentions for pair, mentions in groups.items() if len(mentions) > 1}
+
+
+def _values(source: Source, listing: Listing) -> list[dict[str, Any]]:
+    """The attributes that each mention would give its edge, if it were the only one."""
+    weights = listing.weights or [None] * len(listing.sources)
+    values: list[dict[str, Any]] = [{} if w is None else {"weight": w} for w in weights]
+    for k, given in enumerate(listing.attributes):
+        values[k] = {
+            name: x for name, x in (given or {}).items() if name not in _RESERVED
+        } | values[k]
+    if not listing.steps and any("active_steps" in (given or ()) for given in listing.attributes):
+        source.warn("'active_steps' is not read, so all edges act always; give a list of contacts")
+    for own, steps in zip(values, listing.steps, strict=False):
+        own["active_steps"] = tuple(steps)
+        if "weight" in own:
+            own["weight_by_step"] = dict.fromkeys(steps, own["weight"])
     return values
 
 
-def _total_weight(source: Source, mentions: Sequence[Mention]) -> float | None:
+def _merged(
+    source: Source, listing: Listing, mentions: list[Mention], values: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    """Weights add up within a step, and any other number may change between steps."""
+    merged = _agreed([values[k] for k, _ in mentions]) if listing.attributes else {}
+    weight = _total_weight(source, listing, mentions)
+    if listing.steps:
+        steps: dict[int, list[Mention]] = {}
+        for step, mention in sorted((t, one) for one in mentions for t in listing.steps[one[0]]):
+            steps.setdefault(step, []).append(mention)
+        merged["active_steps"] = tuple(steps)
+        if listing.attributes:
+            agreed = {t: _agreed([values[k] for k, _ in own]) for t, own in steps.items()}
+            for name in agreed[min(steps)].keys() - merged.keys():
+                if all(isinstance(own.get(name), float) for own in agreed.values()):
+                    merged[name] = {step: own[name] for step, own in agreed.items()}
+        if weight is not None:
+            parts = {step: _total_weight(source, listing, own) for step, own in steps.items()}
+            merged["weight_by_step"] = parts
+            weight = math.fsum(filter(None, parts.values()))
+    return merged if weight is None else {**merged, "weight": weight}
+
+
+def _agreed(values: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in values[0].items()
+        if name not in _RESERVED and all(name in own and own[name] == value for own in values[1:])
+    }
+
+
+def _total_weight(source: Source, listing: Listing, mentions: Sequence[Mention]) -> float | None:
     """The sum, in which a mention and its mirror image of the same weight count once."""
-    sides: defaultdict[bool, Counter[tuple[float, bool, Hashable]]] = defaultdict(Counter)
-    for record, against in mentions:
-        if record.weight is not None:
-            sides[against][record.weight, record.two_way, record.moment] += 1
+    sides: defaultdict[bool, Counter[tuple[float, Hashable]]] = defaultdict(Counter)
+    for k, against in mentions if listing.weights else ():
+        if (weight := listing.weights[k]) is not None:
+            sides[against][weight, (*listing.two_way[k : k + 1], *listing.moments[k : k + 1])] += 1
     if not sides:
         return None
     try:
         return math.fsum(key[0] for key in (sides[False] | sides[True]).elements())
     except OverflowError:
-        first = mentions[0][0]
+        a, b = (shown(ends[mentions[0][0]]) for ends in (listing.sources, listing.targets))
         raise source.error(
-            f"the weights between {shown(first.source)} and {shown(first.target)} add up to more "
-            "than a float holds; scale them down"
+            f"the weights between {a} and {b} add up to more than a float holds; scale them down"
         ) from None
 
 
 def _report_repeats(
-    source: Source, listing: Listing, edges: dict[Pair, list[Mention]], repeats: int
+    source: Source, listing: Listing, groups: dict[Pair, list[Mention]], repeats: int
 ) -> None:
-    weighted = any(record.weight is not None for record in listing.records)
-    if listing.timing and not weighted:
-        return  # a pair that meets again is what a list of contacts is for
-    pair = next(pair for pair, mentions in edges.items() if len(mentions) > 1)
-    mirrored = any(len({against for _, against in mentions}) > 1 for mentions in edges.values())
+    weighted = any(weight is not None for weight in listing.weights)
+    mirrored = any(len({against for _, against in own}) > 1 for own in groups.values())
+    unsure = mirrored and listing.directed is None and source.directed is None
+    unsure = unsure and (weighted or not listing.meetings)
     how = "each counts as one edge"
+    if listing.steps:
+        # A pair that meets again is what a list of contacts is for.
+        steps = ([t for k, _ in own for t in listing.steps[k]] for own in groups.values())
+        weighted = weighted and any(len(set(own)) < len(own) for own in steps)
+        if not weighted and not unsure:
+            return
     if weighted:
-        how += ", with the sum of the weights"
-        if mirrored:
-            how += "; an edge listed both ways with one weight keeps that weight"
-    contacts = listing.records[0].moment is not None
-    if mirrored and listing.directed is None and source.directed is None and not contacts:
-        how += f". If the two orders are two arcs, pass {option('directed', True)}"
+        how += ", with the sum of the weights" + " in each step" * bool(listing.steps)
+        how += "; an edge listed both ways with one weight keeps that weight" * mirrored
+    if unsure:
+        how += (
+            f". If the two orders are two arcs, pass {option('directed', True)}, and otherwise "
+            f"{option('directed', False)}"
+        )
+    a, b = map(shown, next(iter(groups)))
     source.warn(
-        f"merged {repeats:,} repeated record{'s' * (repeats > 1)}, as of {shown(pair[0])} and "
-        f"{shown(pair[1])}: {how}"
+        f"merged {repeats:,} repeated record{'s' * (repeats > 1)}, as of {a} and {b}: {how}"
     )

@@ -1,8 +1,12 @@
 """Split a text into rows of cells, with the delimiter that it uses."""
 
+import contextlib
 import csv
+import itertools
+import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 
@@ -14,8 +18,6 @@ _COMMENT = ("#", "%", "//")
 _WORD = re.compile(r""""([^"]*)"(?!\S)|'([^']*)'(?!\S)|“([^“”]*)”|(#.*)|(\S+)""")
 _QUOTES = ("''", "“”", "‘’", '""')
 _END = "\x01"  # no decoded text holds it
-
-Line = tuple[int, str]
 
 
 @attrs.frozen
@@ -41,51 +43,54 @@ class Table:
 
     def lacks_numbers(self, width: int) -> bool:
         """Whether one of the first columns holds words only."""
-        columns = (self.column(k)[:1000] for k in range(min(width, 9)))
+        columns = (self.column(k, 1000) for k in range(min(width, 9)))
         return any(any(column) and not any(map(is_number, column)) for column in columns)
 
-    def column(self, index: int) -> list[str]:
-        return [row[index] if index < len(row) else "" for row in self.rows]
+    def column(self, index: int, most: int | None = None) -> list[str]:
+        rows = self.rows if most is None else self.rows[:most]
+        try:
+            return list(map(operator.itemgetter(index), rows))
+        except IndexError:
+            return [row[index] if index < len(row) else "" for row in rows]
 
 
 def split_table(source: Source) -> Table:
     source.reserve(source.text.count("\n") * EDGE_BYTES)
-    delimiter = source.options.delimiter
-    content: list[Line] = []
-    comments: list[str] = []
-    skipped: list[Line] = []
-    for number, line in enumerate(source.text.split("\n"), 1):
-        bare = line.strip()
+    lines, delimiter = source.text.rstrip("\n").split("\n"), source.options.delimiter
+    comments = []
+    for top, line in enumerate([*lines, _END]):  # noqa: B007
         # A spreadsheet quotes a comment that holds its delimiter.
-        if bare.startswith(_COMMENT) or (not content and bare.startswith(('"# ', '"% '))):
-            if content:
-                skipped.append((number, bare))
-            else:
-                comments.append(bare.lstrip('"#%/').strip(' \t,;"'))
-        elif not content and (declared := re.fullmatch(r'(?i)"?sep=([^"])"?[,;]*', line)):
+        if line.lstrip().startswith((*_COMMENT, '"# ', '"% ')):
+            comments.append(line.strip().lstrip('"#%/').strip(' \t,;"'))
+        elif declared := re.fullmatch(r'(?i)"?sep=([^"])"?[,;]*', line):
             delimiter = delimiter or declared[1]
-        elif bare:
-            content.append((number, line))
-    if content and re.search(r"[\s,;]\{(\}$|')", content[0][1]):
-        content = [(number, _without_dictionary(line)) for number, line in content]
-    delimiter = delimiter or _find_delimiter(source, content[:200])
-    rows, lines = [], []
-    for number, row in _split(source, content, delimiter):
-        rows.append(row)
-        lines.append(number)
-    if not rows:
-        return Table([], [], delimiter, comments)
-    if _lacks_corner(content, rows):
-        rows[0].insert(0, "")
-    _check_comments(source, skipped, rows, delimiter)
-    return Table(_without_margin(rows), lines, delimiter, comments)
+        elif line.strip():
+            break
+    lines, skipped = lines[top:], {}
+    numbers: Sequence[int] = range(top + 1, top + 1 + len(lines))
+    text = "\n".join(lines)
+    if any(mark in text for mark in _COMMENT):
+        skipped = {k: x.strip() for k, x in enumerate(lines) if x.lstrip().startswith(_COMMENT)}
+        lines = ["" if k in skipped else line for k, line in enumerate(lines)]
+    if lines and re.search(r"[\s,;]\{(\}$|')", lines[0]):
+        lines = list(map(_without_dictionary, lines))
+        text = "\n".join(lines)
+    delimiter = delimiter or _find_delimiter(list(itertools.islice(filter(str.strip, lines), 200)))
+    rows = _split_plain(text, lines, delimiter) or _split(source, lines, numbers, delimiter)
+    if not all(rows):
+        numbers, rows = list(itertools.compress(numbers, rows)), list(filter(None, rows))
+    if rows:
+        _check_comments(source, {top + 1 + k: x for k, x in skipped.items()}, rows, delimiter)
+        if _lacks_corner(lines[:99], rows):
+            rows[0].insert(0, "")
+    return Table(_without_margin(rows), numbers, delimiter, comments)
 
 
-def _lacks_corner(content: Sequence[Line], rows: Sequence[list[str]]) -> bool:
+def _lacks_corner(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
     """R's `write.table` quotes its headings and row numbers, and puts no heading above those."""
     if len(rows) < 2 or len(rows[1]) != len(rows[0]) + 1 or any(map(is_number, rows[0])):
         return False
-    return content[0][1][0] == '"' and all(re.match(r'"\d+"', line) for _, line in content[1:99])
+    return lines[0][0] == '"' and all(re.match(r'"\d+"|$', line) for line in lines[1:])
 
 
 def _without_dictionary(line: str) -> str:
@@ -95,16 +100,16 @@ def _without_dictionary(line: str) -> str:
     return ends + (weight[1] if weight else "")
 
 
-def _find_delimiter(source: Source, sample: Sequence[Line]) -> str:
-    def rows(delimiter: str) -> list[list[str]]:
-        # Line by line, so that a quote under the wrong delimiter cannot swallow the rest.
-        split = (_split(source, [line], delimiter, closed=False) for line in sample)
-        return [row for part in split for _, row in part]
-
+def _find_delimiter(sample: Sequence[str]) -> str:
     # Blank rows of a spreadsheet say nothing of the cells.
-    sample = [(number, line[:10_000]) for number, line in sample if line.strip(' \t,;"')]
-    words = rows(" ")
-    tables = {mark: rows(mark) for mark in "\t;,|" if any(mark in line for _, line in sample)}
+    sample = [line[:10_000] for line in sample if line.strip(' \t,;"')]
+    words = list(filter(None, map(split_words, sample)))
+    # Line by line, so that a quote under the wrong delimiter cannot swallow the rest.
+    tables = {
+        mark: [row for line in sample if (row := _tidy(next(_reader([line], mark))))]
+        for mark in "\t;,|"
+        if any(mark in line for line in sample)
+    }
     for mark, table in tables.items():
         headed = any(named_ends(row) for row in table[:TITLE_ROWS])
         if headed and mark != "\t":
@@ -141,31 +146,51 @@ def _commas_are_not_delimiters(words: Sequence[list[str]]) -> bool:
     )
 
 
-def _split(
-    source: Source, content: Sequence[Line], delimiter: str, *, closed: bool = True
-) -> Iterator[tuple[int, list[str]]]:
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _split_plain(text: str, lines: Sequence[str], delimiter: str) -> list[list[str]] | None:
+    """A row for each line at compiled speed, if no cell of the text can need tidying."""
     if delimiter == " ":
-        for number, line in content:
-            if row := split_words(line):
-                yield number, row
-        return
-    reader = csv.reader(
-        [*(line + "\n" for _, line in content), _END], delimiter=delimiter, skipinitialspace=True
-    )
-    while reader.line_num < len(content):
-        number = content[reader.line_num][0]
+        return list(map(split_words if any(x in text for x in "\"'#“") else str.split, lines))
+    edges = (delimiter, "\n", '"')
+    padded = [pad for edge in edges for pad in (" " + edge, edge + " ")] if " " in text else []
+    untidy = [*"'#\t\f\v".replace(delimiter, ""), '"""', '""\n', delimiter + "\n", *padded]
+    last_line = text[-3:] + "\n"
+    if text.isascii() and not any(x in text or x in last_line for x in untidy):
+        with contextlib.suppress(csv.Error):
+            *rows, last = _reader([*lines, _END], delimiter)
+            if len(rows) == len(lines) and last == [_END]:
+                return list(rows)
+    return None
+
+
+def _split(
+    source: Source, lines: Sequence[str], numbers: Sequence[int], delimiter: str
+) -> list[list[str]]:
+    """A row for each line. It is empty for a line that continues a quoted cell."""
+    reader = _reader([*(line + "\n" for line in lines), _END], delimiter)
+    rows: list[list[str]] = []
+    while (start := len(rows)) < len(lines):
         try:
-            row = [_trim(cell) for cell in next(reader)]
+            rows.append(_tidy(next(reader)))
         except csv.Error as error:
-            raise source.error(f"{error}; look for a quote that is not closed", number) from None
-        if closed and reader.line_num > len(content):
-            raise source.error("a quote is not closed; close or remove it", number)
-        if row and "#" in row[-1] and is_number(value := row[-1].partition(" #")[0].strip()):
-            row[-1] = value
-        while row and not row[-1]:
-            row.pop()
-        if row:
-            yield number, row
+            remedy = "look for a quote that is not closed"
+            raise source.error(f"{error}; {remedy}", numbers[start]) from None
+        if reader.line_num > len(lines):
+            raise source.error("a quote is not closed; close or remove it", numbers[start])
+        rows += [[]] * (reader.line_num - len(rows))
+    return rows
+
+
+def _tidy(cells: Sequence[str]) -> list[str]:
+    row = list(map(_trim, cells))
+    if row and "#" in row[-1] and is_number(value := row[-1].partition(" #")[0].strip()):
+        row[-1] = value
+    while row and not row[-1]:
+        row.pop()
+    return row
 
 
 def split_words(line: str) -> list[str]:
@@ -185,19 +210,19 @@ def _trim(cell: str) -> str:
 
 def _without_margin(rows: list[list[str]]) -> list[list[str]]:
     """Drop the empty columns to the left of a sheet's table."""
-    if any(row[0] for row in rows):
+    if not rows or any(row[0] for row in rows):
         return rows
     margin = min(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)
     return [row[margin:] for row in rows]
 
 
 def _check_comments(
-    source: Source, skipped: Sequence[Line], rows: Sequence[list[str]], delimiter: str
+    source: Source, skipped: Mapping[int, str], rows: Sequence[list[str]], delimiter: str
 ) -> None:
     """A name may start with #, and a comment may follow a name: say which was assumed."""
-    if delimiter == " ":
+    if delimiter == " " or ("#" not in source.text and not skipped):
         return
-    for number, line in skipped:
+    for number, line in skipped.items():
         if line[1:2].isalnum() and line.count(delimiter) == len(rows[-1]) - 1:
             source.warn(
                 f"{shown(line)} was skipped as a comment; if it is an edge, quote its first name",

@@ -1,13 +1,14 @@
 """Find the header of an edge list, and what each column holds."""
 
 import itertools
+import operator
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from cvmgraph._files.cells import Table
-from cvmgraph._files.decimals import MISSING, is_number
-from cvmgraph._files.headings import TITLE_ROWS, named_ends, role_of
+from cvmgraph._files.decimals import MISSING, TRUTH, is_number
+from cvmgraph._files.headings import TITLE_ROWS, is_default_header, is_index, named_ends, role_of
 from cvmgraph._files.listing import Source, shown
 from cvmgraph._files.text import option
 from cvmgraph._files.times import is_stamp
@@ -24,10 +25,9 @@ def split_header(source: Source, table: Table) -> tuple[list[str], Table]:
     if wanted is False:
         return [], table
     rows = table.rows
-    width = Counter(map(len, rows[::-1])).most_common(1)[0][0]
+    width = Counter(map(len, rows[:-1000:-1])).most_common(1)[0][0]
     for k, row in enumerate(rows[:TITLE_ROWS]):
-        ends = named_ends(row)
-        if ends and _heads(row, ends, table.below(k + 1)):
+        if _heads(row, table, k + 1):
             return row, table.below(k + 1).without(row)
         if len(row) == width > 1 and any(map(is_number, row[:1] + row[2:])):
             break
@@ -38,13 +38,13 @@ def split_header(source: Source, table: Table) -> tuple[list[str], Table]:
     worded = not any(is_number(cell) or is_stamp(cell) for cell in first)
     worded = worded and not any(cell.lower() in _NO_VALUE for cell in first[2:])
     foreign = bool(body.rows) and worded and not _resembles(first[:2], body)
-    dated = worded and any(_holds_stamps(body.column(k)) for k in range(len(first))[:9])
+    dated = worded and any(_holds_stamps(body.column(k, 1000)) for k in range(len(first))[:9])
     if wanted or dated or (foreign and _heads_values(first, body)):
         return first, body.without(first)
     if top:
         source.warn(f"{shown(' '.join(rows[0]))} was skipped as a title", table.lines[0])
     headlike = named_ends(first) and not any({*first[:2]} & {*row} for row in body.rows)
-    if foreign or (headlike and body.rows) or _counts_the_rest(first, body):
+    if foreign or (headlike and body.rows) or _counts(first, body):
         source.warn(
             f"{shown(' '.join(first))} was read as an edge, but may be a header; settle it with "
             f"{option('header', True)} or {option('header', False)}",
@@ -53,13 +53,32 @@ def split_header(source: Source, table: Table) -> tuple[list[str], Table]:
     return [], table.below(top)
 
 
-def _heads(row: list[str], ends: tuple[int, int, bool], body: Table) -> bool:
+def tool_header(row: Sequence[str]) -> int | None:
+    """For a header that only counts its columns, how many columns of row numbers come first."""
+    skip = len(list(itertools.takewhile(is_index, row)))
+    return skip if len(row) > skip + 1 and is_default_header(row[skip:]) else None
+
+
+def _heads(row: list[str], table: Table, start: int) -> bool:
+    ends, skip = named_ends(row), tool_header(row)
+    if not ends and skip is None:
+        return False
+    body = table.below(start)
+    if skip is not None and (skip or is_number(row[0])):
+        return bool(skip) or body.lacks_numbers(len(row))
+    if ends is None:
+        return not _resembles(row[:2], body.without(row))
     if body.rows and body.delimiter == " " and len(row) > max(map(len, body.rows[:TITLE_ROWS])):
         return False  # a sentence that holds "from" and "to"
     others = [cell for k, cell in enumerate(row) if k not in ends[:2]]
     if any(map(is_number, others)):
         return False
     if any(map(role_of, others)) or row[ends[0]].lower() == "source":
+        return True
+    if any(
+        _holds_values(body.column(k, 1000)) and row[k].lower() not in _NO_VALUE
+        for k in range(2, len(row))[:9]
+    ):
         return True
     return not _resembles([row[k] for k in ends[:2]], body.without(row))
 
@@ -83,30 +102,41 @@ def _resembles(names: Sequence[str], body: Table) -> bool:
         return "letter" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "0", name)
 
     shapes = set(map(shape, names))
-    return any(shape(cell) in shapes for cell in {cell for row in body.rows for cell in row[:3]})
+    if any(shape(cell) in shapes for row in body.rows[:1000] for cell in row[:3]):
+        return True
+    return any(name in body.column(k) for k in range(3) for name in names if name)
 
 
 def _heads_values(row: Sequence[str], body: Table) -> bool:
     """Whether words stand above a column of numbers or dates. A few names may be numbers."""
-    columns = [body.column(k)[:1000] for k in range(len(row))[:9]]
+    columns = [body.column(k, 1000) for k in range(len(row))[:9]]
     pure = [all(is_number(cell) or is_stamp(cell) for cell in column) for column in columns[:2]]
     return all(pure) or (any(pure) and len(body.rows) > 2) or any(map(_holds_values, columns[2:]))
 
 
 def _holds_stamps(column: Sequence[str]) -> bool:
-    return bool(column) and all(map(is_stamp, column[:1000]))
+    return bool(column) and all(map(is_stamp, column))
 
 
 def _holds_values(column: Sequence[str]) -> bool:
     cells = [cell for cell in column[:1000] if cell.lower() not in MISSING]
-    return 2 * sum(is_number(cell) or is_stamp(cell) for cell in cells) > len(cells)
+    return 2 * sum(
+        is_number(cell) or is_stamp(cell) or cell.lower() in TRUTH for cell in cells
+    ) > len(cells)
 
 
-def _counts_the_rest(first: list[str], body: Table) -> bool:
-    """Whether the first row gives the numbers of nodes and of edges."""
+def _counts(first: list[str], body: Table) -> bool:
+    """Whether the first row may count the columns, as pandas does, or the nodes and edges."""
+    if first[0] == "0" and body.delimiter != " " and body.rows and is_default_header(first):
+        lone = "1" not in body.rows[0][:2] and not any("0" in row[:2] for row in body.rows)
+        return lone or (len(first) > 2 and not any(map(str.isdigit, body.column(2, 1000))))
     if len(first) != 2 or len(body.rows) < 2 or first[1] != str(len(body.rows)):
         return False
     return first[0] == str(len({cell for row in body.rows for cell in row[:2]}))
+
+
+def _numbers_rows(column: Sequence[str]) -> bool:
+    return len(column) > 1 and is_default_header(column[:1000]) and is_number(column[0])
 
 
 def given_roles(source: Source, header: Sequence[str], width: int) -> list[str]:
@@ -132,6 +162,8 @@ def headed_roles(source: Source, header: Sequence[str], body: Table) -> tuple[li
     ends = named_ends(["" if stamp else cell for cell, stamp in zip(header, stamped, strict=True)])
     if ends is None:
         free = [k for k, role in enumerate(roles) if not role]
+        while len(free) > 2 and is_index(header[free[0]]) and _holds_values(body.column(free[0])):
+            free.pop(0)
         doubtful = len(free) != 2
         if len(free) < 2:
             free = [k for k, role in enumerate(roles) if role != "-" and not stamped[k]]
@@ -140,7 +172,8 @@ def headed_roles(source: Source, header: Sequence[str], body: Table) -> tuple[li
         if doubtful:
             source.warn(
                 f"the columns {shown(header[free[0]])} and {shown(header[free[1]])} were read as "
-                f"the ends of each edge; confirm or change that with {option('columns')}"
+                f"the ends of each edge; confirm or change that with {option('columns')}, or "
+                f"with {option('layout')} if this is a matrix"
             )
         ends = free[0], free[1], False
     roles[ends[0]], roles[ends[1]] = "source", "target"
@@ -162,9 +195,11 @@ def bare_roles(source: Source, body: Table, width: int) -> list[str]:
         return ["time" if k in stamped else next(others) for k in range(width)]
     first, second, third = (body.column(k) for k in range(3))
     timed = source.options.step_length is not None
-    if len(set(second)) == 1 and re.fullmatch(r"<?[-=–→]+>?", second[0]):
+    if re.fullmatch(r"<?[-=–→]+>?", second[0]) and len(set(second)) == 1:
         raise _unknown_columns(source, f"{shown(second[0])} stands between the nodes")
-    if (timed or len(set(first)) > 2) and _time_comes_first(first, second, third):
+    if (timed or len(set(first[:10_000])) > 2 or len(set(first)) > 2) and _time_comes_first(
+        first, second, third
+    ):
         return _TIME_FIRST + ["-"] * (width - 3)
     if width == 4 and _holds_values(third) and (timed or _shows_time(body, 3)):
         return ["source", "target", "weight", "time"]
@@ -173,6 +208,16 @@ def bare_roles(source: Source, body: Table, width: int) -> list[str]:
     if _shows_time(body, 2):
         return ["source", "target", "time"]
     if not timed:
+        ends = second[:1000], third[:1000]
+        if (
+            body.delimiter != " "
+            and _numbers_rows(first)
+            and 3 * _overlap(*ends) > 1 < len(first) / 3
+        ):
+            source.warn(
+                "the first column was read as nodes, but may number the rows; settle it with "
+                f"{option('columns', '-,source,target')} or 'source,target,weight'"
+            )
         return ["source", "target", "weight"]
     last = _overlap(first, second) > 2 * _overlap(second, third)
     if not _holds_values(first) or (last and (len(first) > 30 or not _ascends(first))):
@@ -194,7 +239,8 @@ def bare_roles(source: Source, body: Table, width: int) -> list[str]:
 def _unknown_columns(source: Source, cause: str) -> Exception:
     return source.error(
         f"{cause}; say what each column holds, as in {option('columns', 'source,target,-')}, "
-        f"from {', '.join(ROLES[:-1])} and - for one to skip. Quote names that hold spaces"
+        f"from {', '.join(ROLES[:-1])} and - for one to skip. Quote names that hold spaces. "
+        f"For a two-mode matrix or adjacency lists, give {option('layout')}"
     )
 
 
@@ -205,14 +251,14 @@ def _overlap(one: Sequence[str], other: Sequence[str]) -> float:
 def _values(column: Sequence[str]) -> list[float]:
     """The column as plain numbers, or nothing."""
     try:
-        return [float(cell) for cell in column]
+        return list(map(float, column))
     except ValueError:
         return []
 
 
 def _ascends(column: Sequence[str]) -> bool:
     values = _values(column)
-    return len(set(values)) > 1 and all(a <= b for a, b in itertools.pairwise(values))
+    return bool(values) and values[0] < values[-1] and all(map(operator.le, values, values[1:]))
 
 
 def _recur(one: Sequence[str], other: Sequence[str]) -> bool:
@@ -223,6 +269,8 @@ def _time_comes_first(first: Sequence[str], second: Sequence[str], third: Sequen
     """Whether the second and third columns hold the nodes, and the first something else."""
     if not all(third) or not _holds_values(first):
         return False
+    if "." in third[0] and "." not in second[0] and _holds_values(third):
+        return False  # weights, which spares a long list the comparisons below
     if not _holds_values(second) and not _holds_values(third):
         return True
     shared = _overlap(second, third)
@@ -240,7 +288,7 @@ def _shows_time(body: Table, index: int) -> bool:
     values = _values(column)
     if not values:
         return False
-    recurring, ascending = _recur(body.column(0), body.column(1)), _ascends(column)
+    ascending = _ascends(column)
     if 10**8 < min(values) <= max(values) < min(3 * min(values), 10**19):
-        return recurring or ascending or index == 3
-    return recurring and ascending and len(set(values)) >= 10
+        return ascending or index == 3 or _recur(body.column(0), body.column(1))
+    return ascending and len(set(values)) >= 10 and _recur(body.column(0), body.column(1))

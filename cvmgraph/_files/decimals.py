@@ -1,13 +1,16 @@
 """Numbers as people write them: with a decimal point or comma, and with grouped thousands."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from cvmgraph._files.listing import Source, shown
 from cvmgraph._files.text import option
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
+TRUTH = {"true": "1", "false": "0"}
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -28,6 +31,21 @@ _PLAIN = {
 def is_number(text: str) -> bool:
     """Whether this is a number under either decimal mark."""
     return bool(_PATTERNS["."].fullmatch(text) or _PATTERNS[","].fullmatch(text))
+
+
+def read_numbers(
+    source: Source, cells: Sequence[str], lines: Sequence[int], delimiter: str, what: str
+) -> list[float | None]:
+    """The number in each cell, or None where it is missing."""
+    # Where a point can only be a decimal point, `float` agrees with `plain_numbers`.
+    usual = delimiter != ";" and source.options.decimal != ","
+    if usual and not "".join(cells).encode().translate(None, b"0123456789.+-eE"):
+        with contextlib.suppress(ValueError):
+            numbers: list[Any] = list(map(float, cells))
+            if math.isfinite(sum(numbers)):
+                return numbers
+    plain = plain_numbers(source, cells, lines, delimiter, what)
+    return [float(plain[cell]) if cell in plain else None for cell in cells]
 
 
 def plain_numbers(

@@ -1,17 +1,22 @@
 """Edge lists and contact lists: CSV, TSV, SNAP, KONECT and plain text."""
 
+import contextlib
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
+import numpy as np
+
 from cvmgraph._files.cells import Table
-from cvmgraph._files.columns import bare_roles, given_roles, headed_roles, split_header
-from cvmgraph._files.decimals import MISSING, is_number, plain_numbers
+from cvmgraph._files.columns import bare_roles, given_roles, headed_roles, split_header, tool_header
+from cvmgraph._files.decimals import is_number, read_numbers
 from cvmgraph._files.headings import named_ends, role_of, word
-from cvmgraph._files.listing import Listing, Record, Source, shown
+from cvmgraph._files.listing import Listing, Source, shown
+from cvmgraph._files.names import checked_names
 from cvmgraph._files.text import option
-from cvmgraph._files.times import contact_steps, is_stamp
+from cvmgraph._files.times import contact_steps, is_clock, is_stamp
+from cvmgraph._support.errors import InvalidValueError
 
 _KONECT = re.compile(r"(sym|asym|bip)(?:\s+([a-z]*(?:weighted|positive|signed|dynamic)))?", re.I)
 _DIRECTION = re.compile(
@@ -34,42 +39,53 @@ def read_edge_list(source: Source, table: Table) -> Listing:
         raise source.error("there is no edge under the header; give one edge on each line")
     width = _width(source, header, body)
     konect = _konect_kind(source, body)
-    arrow = False
-    if source.options.columns:
-        roles = given_roles(source, header, width)
-    elif header:
-        roles, arrow = headed_roles(source, header, body)
-    elif konect:
-        roles = (["source", "target", "weight", "time"] + ["-"] * width)[:width]
-    elif header := _commented_header(body, width):
-        # SNAP heads undirected lists with FromNodeId and ToNodeId too.
-        roles, _ = headed_roles(source, header, body)
-    else:
-        roles = bare_roles(source, body, width)
+    if not (header or konect or source.options.columns):
+        header = _commented_header(body, width)
+    roles, arrow = _roles(source, header, body, width, konect)
     sources, targets = (_names(source, body, roles.index(end)) for end in ("source", "target"))
-    _check_spelling(source, {*sources, *targets})
     if konect == "bip":
         # Each side numbers its nodes from 1.
         sources, targets = ["L" + name for name in sources], ["R" + name for name in targets]
     types = _edge_types(header, body, roles)
-    moments, steps, timing = _times(source, body, roles)
+    moments, steps, timing = _times(source, header, body, roles)
     if timing and "end" not in roles and any(word(cell) == "duration" for cell in header):
         source.warn("durations are not read, so a contact takes one step; add a column 'end'")
-    columns = (
-        sources,
-        targets,
-        _weights(source, body, roles),
-        types or [False] * len(sources),
-        _attributes(source, header, body, roles),
-        moments,
-        steps,
-    )
-    records = list(map(Record._make, zip(*columns, strict=True)))
-    directed = _stated_direction(body, konect) if types is None else not all(types)
+    directed = not all(types) if types else _stated_direction(body, konect)
     if directed is None and arrow:
         directed = True
-        _check_arrows(source, records, contacts="time" in roles)
-    return Listing(records=records, directed=directed, timing=timing)
+        _check_arrows(source, sources, targets, contacts="time" in roles)
+    weights, others = _weights(source, body, roles), _other_columns(source, header, body, roles)
+    attributes = [
+        {name: value for name, value in zip(others, values, strict=True) if value != ""}
+        for values in zip(*others.values(), strict=True)
+    ]
+    # Lists of messages put the time last, and lists of meetings put it first or name their ends.
+    meetings = "time" in roles and (bool(header) or roles.index("time") < roles.index("target"))
+    columns = sources, targets, weights, types, attributes, moments, steps
+    listing = Listing(*columns, directed=directed, timing=timing, meetings=meetings)
+    listing = checked_names(source, listing)
+    return (
+        _without_denied(source, listing, *others) if not weights and len(others) == 1 else listing
+    )
+
+
+def _roles(
+    source: Source, header: list[str], body: Table, width: int, konect: str | None
+) -> tuple[list[str], bool]:
+    """The role of each column, and whether the headings give a direction."""
+    if source.options.columns:
+        return given_roles(source, header, width), False
+    if not header:
+        if konect:
+            return (["source", "target", "weight", "time"] + ["-"] * width)[:width], False
+        return bare_roles(source, body, width), False
+    if (skip := tool_header(header)) is not None and width == len(header):
+        rest = attrs.evolve(body, rows=[row[skip:] for row in body.rows])
+        with contextlib.suppress(InvalidValueError):
+            return ["-"] * skip + bare_roles(source, rest, width - skip), False
+    roles, arrow = headed_roles(source, header, body)
+    # SNAP heads undirected lists with FromNodeId and ToNodeId too.
+    return roles, arrow and not (body.comments and "FromNodeId" in header)
 
 
 def _commented_header(table: Table, width: int) -> list[str]:
@@ -84,7 +100,8 @@ def _commented_header(table: Table, width: int) -> list[str]:
 
 def _width(source: Source, header: Sequence[str], body: Table) -> int:
     """The number of columns. Only a weight, or cells that a delimiter marks, may be left out."""
-    widest = max(map(len, body.rows))
+    widths = set(map(len, body.rows))
+    widest = max(widths)
     if source.options.columns:
         least, most = 2, widest
     elif header:
@@ -92,15 +109,17 @@ def _width(source: Source, header: Sequence[str], body: Table) -> int:
     else:
         usual = len(body.rows[0])
         least, most = (2, 3) if usual <= 3 else (usual, usual)
-    for row, line in zip(body.rows, body.lines, strict=True):
-        if not least <= len(row) <= most:
-            remedy = "give two nodes" if len(row) < 2 else "quote names that hold the delimiter"
-            raise source.error(
-                f"{shown(body.delimiter.join(row))} has {len(row)} cell{'s' * (len(row) > 1)}, "
-                f"not {least if len(row) < least else most}; {remedy}, start a comment with #, "
-                f"or correct the split with {option('delimiter')} or {option('columns')}",
-                line,
-            )
+    least -= "" in (source.options.missing or ())
+    if odd := {width for width in widths if not least <= width <= most}:
+        row, line = next(x for x in zip(body.rows, body.lines, strict=True) if len(x[0]) in odd)
+        remedy = "give two nodes" if len(row) < 2 else "quote names that hold the delimiter"
+        raise source.error(
+            f"{shown(body.delimiter.join(row))} has {len(row)} cell{'s' * (len(row) > 1)}, "
+            f"not {least if len(row) < least else most}; {remedy}, start a comment with #, or "
+            f"correct the split with {option('delimiter')} or {option('columns')}. For a node and "
+            f"all its neighbours in a row, pass {option('layout', 'lists')}",
+            line,
+        )
     source.reserve(50 * max(widest, len(header)) * len(body.rows))
     return widest
 
@@ -127,49 +146,42 @@ def _stated_direction(body: Table, konect: str | None) -> bool | None:
     return None if match is None else bool(match[1]) == bool(match[2])
 
 
-def _check_arrows(source: Source, records: Sequence[Record], *, contacts: bool) -> None:
+def _check_arrows(
+    source: Source, sources: list[str], targets: list[str], *, contacts: bool
+) -> None:
     """People head undirected lists with Source and Target too. Pairs both ways speak for arcs."""
-    arcs = {record[:2] for record in records if record.source != record.target}
-    if source.directed is None and (contacts or not any((b, a) in arcs for a, b in arcs)):
+    if source.directed is None and (contacts or not _has_both_ways(sources, targets)):
         source.warn(
             "the header names a source and a target, so each edge acts one way only; confirm that "
             f"with {option('directed', True)}, or pass {option('directed', False)}"
         )
 
 
+def _has_both_ways(sources: list[str], targets: list[str]) -> bool:
+    one, other = (np.fromiter(map(hash, ends), np.int64, len(ends)) for ends in (sources, targets))
+    rising, falling = (3 * one + other)[one < other], (3 * other + one)[one > other]
+    return bool(np.isin(rising, falling).any())
+
+
 def _names(source: Source, body: Table, index: int) -> list[str]:
     names = body.column(index)
-    for name, line in zip(names, body.lines, strict=True):
-        if not name:
-            raise source.error("a node's name is empty; fill it in, or remove the row", line)
-        if "\n" in name:
-            raise source.error("a name runs over the line's end; close its quote", line)
+    if not all(names) and "" not in (source.options.missing or ()):
+        raise source.error(
+            "a node's name is empty; fill it in, or drop such edges with missing='' (--missing '')",
+            body.lines[names.index("")],
+        )
+    if "\n" in "".join(names):
+        line = next(line for name, line in zip(names, body.lines, strict=True) if "\n" in name)
+        raise source.error("a name runs over the line's end; close its quote", line)
     return names
-
-
-def _check_spelling(source: Source, names: set[str]) -> None:
-    """Point out names that differ only in case, spacing, a last full stop or a .0."""
-    if all(map(str.isdigit, names)):
-        return
-    seen: dict[str, str] = {}
-    for name in sorted(names):
-        plain = "".join(unicodedata.normalize("NFKC", name[:200]).casefold().split()) + name[200:]
-        plain = plain.replace("\u200b", "").removesuffix(".0").rstrip(".,;:")
-        if (other := seen.setdefault(plain, name)) != name:
-            source.warn(
-                f"{shown(other)} and {shown(name)} are read as two nodes; if they are one, "
-                "spell them alike"
-            )
-            return
 
 
 def _weights(source: Source, body: Table, roles: Sequence[str]) -> list[float | None]:
     if "weight" not in roles:
-        return [None] * len(body.rows)
+        return []
     cells = body.column(roles.index("weight"))
-    plain = plain_numbers(source, cells, body.lines, body.delimiter, "weight")
-    weights = [float(plain[cell]) if cell in plain else None for cell in cells]
-    if plain and None in weights:
+    weights = read_numbers(source, cells, body.lines, body.delimiter, "weight")
+    if 0 < weights.count(None) < len(weights):
         source.warn(
             f"the weight is missing, in {weights.count(None):,} of the rows; those give their "
             "edges no weight",
@@ -178,7 +190,21 @@ def _weights(source: Source, body: Table, roles: Sequence[str]) -> list[float | 
     return weights
 
 
-def _edge_types(header: Sequence[str], body: Table, roles: list[str]) -> list[bool] | None:
+def _without_denied(source: Source, listing: Listing, heading: str) -> Listing:
+    """A list's only other column may say whether there is a tie, whatever its heading."""
+    values = [str((own or {}).get(heading)).lower() for own in listing.attributes]
+    denied = [value in ("0.0", "false", "no") for value in values]
+    if source.zeros == "drop":
+        return listing.take([k for k, absent in enumerate(denied) if not absent])
+    if source.zeros is None and any(denied):
+        source.warn(
+            f"{shown(heading)} is 0 or false in {sum(denied):,} of the rows, which were read as "
+            f"edges all the same; settle it with {option('zeros', 'drop')} or 'keep'"
+        )
+    return listing
+
+
+def _edge_types(header: Sequence[str], body: Table, roles: list[str]) -> list[bool]:
     """Whether each row is undirected, if a column says so, as Gephi's does. It takes the column."""
     for k, heading in enumerate(header):
         if roles[k] == "" and word(heading) in ("type", "direction", "edgetype"):
@@ -186,68 +212,73 @@ def _edge_types(header: Sequence[str], body: Table, roles: list[str]) -> list[bo
             if all(cell in _TWO_WAY for cell in cells):
                 roles[k] = "-"
                 return [_TWO_WAY[cell] for cell in cells]
-    return None
+    return []
 
 
-def _attributes(
+def _other_columns(
     source: Source, header: Sequence[str], body: Table, roles: Sequence[str]
-) -> Sequence[dict[str, Any] | None]:
-    kept: dict[str, Sequence[Any]] = {}
-    for k in (k for k, role in enumerate(roles) if role == ""):
-        cells = body.column(k)
-        if all(is_number(cell) or cell.lower() in MISSING for cell in set(cells)):
-            try:
-                plain = plain_numbers(source, cells, body.lines, body.delimiter, header[k])
-            except ValueError:
-                # The network does not depend on this column, and text cannot pass for a number.
-                kept[header[k]] = cells
-            else:
-                kept[header[k]] = [float(plain[cell]) if cell in plain else "" for cell in cells]
-        else:
-            kept[header[k]] = cells
-    if not kept:
-        return [None] * len(body.rows)
-    return [
-        {name: value for name, value in zip(kept, values, strict=True) if value != ""}
-        for values in zip(*kept.values(), strict=True)
-    ]
+) -> dict[str, list[Any]]:
+    """The columns that become attributes, as numbers where they all are."""
+    kept: dict[str, list[Any]] = {}
+    for k, heading in enumerate(header):
+        # A tool's name for the weights, such as V3, serves as well as "weight".
+        by_tool = tool_header(header) is not None and not is_number(heading)
+        if roles[k] == "" or (roles[k] == "weight" and by_tool and not source.options.columns):
+            kept[heading] = cells = body.column(k)
+            with contextlib.suppress(InvalidValueError):
+                numbers = read_numbers(source, cells, body.lines, body.delimiter, heading)
+                kept[heading] = ["" if number is None else number for number in numbers]
+    return kept
 
 
 def _times(
-    source: Source, body: Table, roles: Sequence[str]
-) -> tuple[Sequence[str | None], Sequence[Sequence[int]], dict[str, Any]]:
+    source: Source, header: Sequence[str], body: Table, roles: Sequence[str]
+) -> tuple[Sequence[str], Sequence[Sequence[int]], dict[str, Any]]:
     starts, ends = ([k for k, role in enumerate(roles) if role == r] for r in ("time", "end"))
-    count = len(body.rows)
     if source.options.step_length is None:
         if not starts:
-            return [None] * count, [()] * count, {}
+            return (), (), {}
         source.warn(
             f"column {starts[0] + 1} holds times, and all contacts were joined in one fixed "
             f"network; pass {option('step_length')} for a network that changes with time, or "
             f"{option('columns')} to read the column otherwise"
         )
-        return _joined(body, starts), [()] * count, {}
+        return _joined(body, starts), (), {}
     if not starts:
         raise source.error(
             f"{option('step_length')} needs a column of times, and none was found; leave it out, "
             f"or point to the column, as in {option('columns', 'time,source,target')}"
         )
-    # A date and a time of day may stand apart, in either order.
-    first = body.rows[0] + [""] * len(roles)
-    clocks = [k for k in starts if ":" in first[k] and is_stamp(first[k])]
-    dates = sorted({*starts} - {*clocks})
-    if len(starts) > 1 and not source.options.date_format:
-        if len(clocks) != 1 or len(dates) != 1:
-            raise source.error(
-                f"the columns {' and '.join(str(k + 1) for k in starts)} hold times; choose one "
-                f"with {option('columns')}, in which - skips a column"
-            )
-        starts = dates + clocks
-        if len(ends) == 1:
-            ends = dates + ends
+    headings = [*header, *[""] * len(roles)]
+    if len(starts) > 1:
+        starts = _one_time(source, headings, body, starts)
+        if len(starts) > 1 and len(ends) == 1 and not source.options.date_format:
+            ends = starts[:1] + ends
     moments = _joined(body, starts)
     last = _joined(body, ends) if ends else moments
-    return moments, *contact_steps(source, moments, last, body.lines, body.delimiter)
+    return moments, *contact_steps(source, headings[starts[0]], moments, last, body)
+
+
+def _one_time(source: Source, header: Sequence[str], body: Table, columns: list[int]) -> list[int]:
+    """A day and a time of day are joined, in this order. Of two whole times, one is used."""
+    first = {k: body.column(k, 1)[0] for k in columns}
+    clocks = [k for k in columns if is_clock(first[k])]
+    days = [k for k in columns if k not in clocks]
+    whole = any(":" in first[k] and is_stamp(first[k]) for k in days)
+    if source.options.date_format and (source.options.columns or not whole):
+        return columns
+    if len(clocks) == len(days) == 1 and not whole:
+        named = source.options.columns or re.match(r"da[ty]|$", word(header[days[0]]))
+        if named or is_stamp(first[days[0]]):
+            return days + clocks
+    remedy = f"choose one with {option('columns')}, in which - skips a column"
+    cause = f"the columns {' and '.join(str(k + 1) for k in columns)} hold times"
+    if not days or not (whole or clocks):
+        raise source.error(f"{cause}; {remedy}")
+    stamped = [k for k in days if is_stamp(first[k])] if source.options.date_format else days
+    finest = max(stamped, key=lambda k: len(set(body.column(k))))
+    source.warn(f"{cause}, and only column {finest + 1} was read; {remedy}")
+    return [finest]
 
 
 def _joined(body: Table, indices: Sequence[int]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ MOST_VARIABLES_IN_A_FACTOR = 30
 MOST_STATES = 10**6
 # A sparse table can promise far more entries than its file holds.
 MOST_ENTRIES = 10**8
+BIF = r"(\s|//.*\n)*network\b[^{\n]{0,99}\s*\{|<(?s:.{0,2000})<(BIF|smile)\b"
 
 
 def read_factor_graph(
@@ -48,6 +50,12 @@ def read_factor_graph(
 
 def _tokens(path: str | os.PathLike[str], encoding: str | None) -> Tokens:
     text = read_text(path, encoding=encoding)
+    if re.match(BIF, text[:10_000]):
+        raise InvalidValueError(
+            f"{os.fsdecode(path)} is a Bayesian network in BIF or XDSL, which is not read; save it "
+            "as UAI, or load it with pgmpy and give FactorGraph the pair (cpd.variables, "
+            "cpd.values) of each cpd"
+        )
     return Tokens(os.fsdecode(path), text)
 
 

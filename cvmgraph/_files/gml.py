@@ -46,11 +46,9 @@ def read_gml(source: Source) -> Listing:
             records.append(Record(names[0], names[1], weight, flag in ("0", "false"), fields))
         elif nodes.setdefault(names[0], fields) is not fields:
             raise source.error(f"two nodes have the id {shown(names[0])}; change one", line)
-    listing = declared_listing(
-        source, nodes, records, directed=flag in ("1", "true"), by_label=True
-    )
     # Without the flag the graph is undirected, yet its edges may be asked for as arcs.
-    return listing if flag else Listing(records=listing.records, directed=None, nodes=listing.nodes)
+    directed = flag in ("1", "true") if flag else None
+    return declared_listing(source, nodes, records, directed=directed, by_label=True)
 
 
 def _parse(source: Source) -> Entries:

@@ -1,5 +1,6 @@
 """The words that head the columns of an edge list."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -28,7 +29,7 @@ _STEMS = (
     "node|vertex|id|name|person|participant|individual|user|actor|agent|student|animal|"
     "author|gene|protein|interactor|tag|badge|contact|p|n|v"
 )
-NODE = rf"({_STEMS}|patient|subject|label|site)s?(id|name|label)?"
+NODE = rf"({_STEMS}|patient|subject|respondent|ego|label|site)s?(id|name|label)?"
 # What pandas, R, MATLAB and spreadsheets put before the number of a column that has no name.
 _DEFAULT = re.compile(r"(v|x|var|col|column|unnamed|)([0-9]{1,9})")
 _ROLES = {
@@ -59,6 +60,22 @@ def is_default_header(row: Sequence[str]) -> bool:
         (word(cell) if first[1] or "[" in cell else cell) == f"{first[1]}{k}"
         for k, cell in enumerate(row, start)
     )
+
+
+def numbered_columns(row: Sequence[str]) -> list[int]:
+    """The first columns whose headings count, as friend1, friend2 and friend3 do."""
+    words = [word(cell) for cell in row[:1000]]
+    for stem in (text[:-1] for text in words if re.fullmatch(r".*\D.*1", text)):
+        counted = itertools.takewhile(words.__contains__, (f"{stem}{k}" for k in range(1, 1000)))
+        if len(found := list(map(words.index, counted))) > 1:
+            return found
+    return []
+
+
+def label_key(label: str) -> str:
+    """What is left of a label when R has made a name of it: 7 of X7 or V7, and ab of a.b."""
+    text = re.sub(r"[\W_]+", "", label.casefold())
+    return default[2] if (default := _DEFAULT.fullmatch(text)) else text
 
 
 def named_ends(row: Sequence[str]) -> tuple[int, int, bool] | None:

@@ -1,98 +1,207 @@
-"""Adjacency matrices written out as a table. The row acts on the column."""
+"""Matrices written out as a table: of adjacency, where the row acts on the column, or two-mode."""
 
+import itertools
+import re
 from collections.abc import Sequence
 
 from cvmgraph._files.cells import Table
-from cvmgraph._files.decimals import is_number, plain_numbers
-from cvmgraph._files.headings import TITLE_ROWS, named_ends
-from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, shown
+from cvmgraph._files.decimals import MISSING, TRUTH, is_number, read_numbers
+from cvmgraph._files.headings import (
+    TITLE_ROWS,
+    is_default_header,
+    is_index,
+    label_key,
+    named_ends,
+    numbered_columns,
+    role_of,
+)
+from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, listing_of, shown
 from cvmgraph._files.text import option
+
+Cells = Sequence[list[str]]
+
+_SAMPLE = 200  # the rows and columns by which a table is judged
+_SETTLE = f"settle it with {option('layout')}, which is edges, matrix or two-mode"
 
 
 def read_matrix(source: Source, table: Table) -> Listing | None:
     """The matrix that the table holds, or None if it is no matrix and none was asked for."""
-    asked = source.options.layout == "matrix"
+    asked = source.options.layout is not None
     for top, row in enumerate(table.rows[:TITLE_ROWS]):
-        if named_ends(row) and len(row) < 4 and row[0] and not asked:
+        if named_ends(row) and len(row) < 4 and not is_index(row[0]) and not asked:
             break
-        if listing := _square(source, table.below(top), asked):
+        below = table.below(top)
+        if listing := _labelled(source, below, asked) or _unlabelled(source, below, asked):
             return listing
         if any(map(is_number, row[:1])) or (len(row) > 1 and table.delimiter != " "):
             break
     first, last = table.rows[0], table.rows[-1]
-    wide = len(last) > 5 and all(map(is_number, last)) and all(map(is_number, first))
-    if asked or wide:
+    if asked or (len(last) > 5 and all(map(is_number, last + first))):
         raise source.error(
-            f"{len(table.rows):,} by {len(last):,} cells are no square matrix; give one with "
-            f"the same labels on rows and columns, or read an edge list with {option('columns')}"
+            f"{len(table.rows):,} by {len(last):,} cells are no square matrix; give one, pass "
+            f"{option('layout', 'two-mode')}, or read an edge list with {option('columns')}"
         )
     return None
 
 
-def _square(source: Source, table: Table, asked: bool) -> Listing | None:
-    first, count = table.rows[0], len(table.rows)
-    header = source.options.header
-    # Labels on both sides, under a corner cell or none.
-    if header is not False and count > 1 and len(first) in (count - 1, count):
-        above, beside = first[1 - count :], table.below(1).column(0)
-        # Symmetric matrices, and a few edges, also repeat their first row down their first column.
-        if len(first) < count:
-            shaped = max(map(len, table.rows)) == count
-        else:
-            shaped = not first[0] or (count > 2 and (header or not is_number(first[0])))
-        if [cell.casefold() for cell in above] == [cell.casefold() for cell in beside]:
-            above = beside
-        if set(above) == set(beside) and (shaped or (asked and header)):
-            cells = [row[1:] for row in table.rows[1:]]
-            entries = [cell for row in cells[:9] for cell in row if cell not in ("", "-")]
-            if asked or 2 * sum(map(is_number, entries)) >= len(entries):
-                return _listing(source, beside, above, cells, table.below(1))
-        if not first[0] and count > 2 and all(is_number(cell) for cell in table.rows[1][1:]):
-            odd = sorted(set(above) ^ set(beside))
-            if odd and not named_ends(first):
-                raise source.error(
-                    f"{shown(odd[0])} labels only a row or only a column; give both the same "
-                    f"labels, or read an edge list with {option('layout', 'edges')}"
-                )
-    widths = {len(row) for row in table.rows}
-    numbered = [str(k) for k in range(count + 1)]
-    # Labels above.
-    if header is not False and widths == {count - 1} and _numeric(table.rows[1:]):
-        cells = list(table.rows[1:])
-        counting = first in (numbered[: count - 1], numbered[1:count])
-        labelled = not any(map(is_number, first)) and (_hollow(cells) or not named_ends(first))
-        if asked or ((labelled or counting) and count > 3 and (count > 5 or _hollow(cells))):
-            return _listing(source, first, first, cells, table.below(1))
-    # Labels beside.
-    if widths == {count + 1} and (asked or (count > 2 and not is_number(first[0]))):
-        cells = [row[1:] for row in table.rows]
-        if _numeric(cells):
-            return _listing(source, table.column(0), table.column(0), cells, table)
+def _labelled(source: Source, table: Table, asked: bool) -> Listing | None:
+    """A matrix with labels both above and beside it, under a corner cell or none."""
+    first, sample, header = table.rows[0], table.rows[1 : _SAMPLE + 1], source.options.header
+    cells = [row[1:_SAMPLE] for row in sample]
+    entries = [cell for row in cells[:9] for cell in row if cell not in ("", "-")]
+    if not cells or not (asked or 2 * sum(map(_is_entry, entries)) >= len(entries)):
+        return None
+    short = len(first) == max(map(len, sample)) - 1
+    above, blank = first[1 - short :], short or is_index(first[0])
+    # A symmetric matrix, and a few edges, also repeat their first row down their first column.
+    if header is False or not (blank or header or not is_number(first[0])) or not above:
+        return None
+    size, square = len(above), len(above) == len(table.rows) - 1
+    binary = _is_binary(cells) and size > 1
+    worded = (
+        blank or header or not any(map(is_number, above)) or (binary and not _is_binary([above]))
+    )
+    if not square and not (worded and (asked or binary or blank)):
+        return None
+    body, numbered = table.below(1), all(is_number(row[0]) for row in sample)
+    edges = not asked and numbered and _may_be_edges(cells)
+    if not square and edges:
+        return None
+    beside = body.column(0)
+    if source.options.layout == "two-mode":
+        return _listing(source, body, beside, above, two_mode=True) if worded else None
+    rows = {label_key(label): label for label in beside}
+    keys = [label_key(label) for label in above]
+    same = set(above) == set(beside)
+    if square and (same or (worded and len(rows) == size and rows.keys() == set(keys))):
+        if size == 1 and not (blank or header):
+            return None
+        if edges and size < 6 and is_default_header(above):
+            read = "a matrix" if same or size > 3 else "numbered edges"
+            source.warn(f"the {size} rows were read as {read}; {_SETTLE}")
+        if same or size > 3 or not edges:
+            return _listing(source, body, beside, above if same else [rows[key] for key in keys])
+
+    # The labels differ, so the entries and headings must show that this is no list of edges.
+    shared = len(rows.keys() & set(keys))
+    counted = size > 2 and len(numbered_columns(above)) == size
+    headed = named_ends(first) or (any(map(role_of, above)) and (size < 4 or not binary))
+    plain = binary or (square and 2 * shared > size) or (blank and not (short and size < 3))
+    if not worded or not (asked or (plain and size > 1 and len(beside) > 1)):
+        return None
+    if not asked and (
+        (edges and size < 4)
+        or (headed and not counted)
+        or len(set(beside)) < len(beside) - shared
+        or not all(_is_entry(cell) for row in cells for cell in row)
+    ):
+        return None
+    return _unlike_labels(source, body, beside, above, sure=binary and (blank or not numbered))
+
+
+def _unlike_labels(
+    source: Source, body: Table, beside: list[str], above: list[str], *, sure: bool
+) -> Listing:
+    """A tool numbered one side, or a label is mistyped, or the sides are two kinds of node."""
+    square, numbered = len(above) == len(beside), [*map(is_default_header, (beside, above))]
+    key = label_key if square else str.casefold
+    rows, columns = ({key(label) for label in side} for side in (beside, above))
+    asked = source.options.layout is not None
+    if square and (all(numbered) or (any(numbered) and 2 * len(rows & columns) < len(above))):
+        labels, cells = above if numbered[0] else beside, [row[1:] for row in body.rows]
+        if not asked and not _hollow(cells) and not _symmetric(cells):
+            source.warn(f"the rows were taken to be in the order of the columns; {_SETTLE}")
+        return _listing(source, body, labels, labels)
+    if rows & columns and (square or not all(map(is_number, above + beside))):
+        lone = [f"{shown(x)} labels only a column" for x in above if key(x) not in rows][:1]
+        lone += [f"{shown(x)} labels only a row" for x in beside if key(x) not in columns][:1]
+        raise source.error(
+            f"{', and '.join(lone) or 'a label repeats'}; give both the same labels, or {_SETTLE}"
+        )
+    if square or rows & columns or not sure:
+        source.warn(
+            f"rows and columns were read as two kinds of node, as in a two-mode matrix; {_SETTLE}"
+        )
+    return _listing(source, body, beside, above, two_mode=True)
+
+
+def _unlabelled(source: Source, table: Table, asked: bool) -> Listing | None:
+    """A matrix with labels above it, or beside it, or none."""
+    first, count, header = table.rows[0], len(table.rows), source.options.header
+    titled = header or (header is None and not any(map(is_number, first)))
+    if source.options.layout == "two-mode":
+        if len(first) == 1 < len(table.rows[-1]):
+            return None  # a title
+        body, named = table.below(bool(titled)), not _is_entry(table.rows[-1][0])
+        beside = body.column(0) if named else [f"L{k + 1}" for k in range(len(body.rows))]
+        width = max(map(len, table.rows)) - named
+        above = first[-width:] if titled else [f"R{k + 1}" for k in range(width)]
+        return _listing(source, body, beside, above, two_mode=True, margin=named)
+    if len(table.rows[-1]) not in (count - 1, count, count + 1):
+        return None
+    widths, numbered = {len(row) for row in table.rows}, [str(k) for k in range(count)]
+    if header is not False and widths == {count - 1} and _numeric(cells := table.rows[1:]):
+        counting = is_default_header(first)
+        listed = named_ends(first) and not counting
+        shaped = count > 5 or (count > 4 - bool(titled) and not _may_be_edges(cells))
+        if asked or (
+            (titled or counting) and count > 3 and (_hollow(cells) or (shaped and not listed))
+        ):
+            return _listing(source, table.below(1), first, first, margin=False)
+    named = asked or (count > 2 and not is_number(first[0]))
+    if widths == {count + 1} and named and _numeric([row[1:] for row in table.rows]):
+        return _listing(source, table, table.column(0), table.column(0))
     if widths == {count} and (asked or (_numeric(table.rows) and _is_matrix(source, table.rows))):
-        counted = first[1:] in (numbered[1:count], numbered[: count - 1])
-        if header is None and count > 3 and counted and first == table.column(0):
+        if (
+            header is None
+            and count > 3
+            and is_default_header(first[1:])
+            and first == table.column(0)
+        ):
             source.warn(
                 "the first row and column were read as entries, but may be labels; settle it "
                 f"with {option('header', True)} or {option('header', False)}"
             )
-        return _listing(source, numbered[:count], numbered[:count], table.rows, table)
+        return _listing(source, table, numbered, numbered, margin=False)
     return None
 
 
-def _numeric(cells: Sequence[list[str]]) -> bool:
+def _is_entry(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in MISSING or cell.lower() in TRUTH
+
+
+def _numeric(cells: Cells) -> bool:
     """Judged by two rows, so that a slip further down is reported as a bad entry."""
-    return all(is_number(cell) for cell in cells[0] + cells[-1])
+    return all(map(_is_entry, cells[0] + cells[-1])) and not {*cells[0]} <= MISSING
 
 
 def _is_zero(cell: str) -> bool:
-    return not cell.lower().partition("e")[0].strip("+-0.,")
+    return cell.lower() in (*MISSING, "false") or not cell.lower().partition("e")[0].strip("+-0.,")
 
 
-def _hollow(cells: Sequence[list[str]]) -> bool:
-    return all(_is_zero(row[k]) for k, row in enumerate(cells))
+def _is_binary(cells: Cells) -> bool:
+    distinct = {cell for row in cells for cell in row}
+    return all(_is_zero(x) or re.fullmatch(r"(?i)1([.,]0+)?|true", x) for x in distinct)
 
 
-def _is_matrix(source: Source, cells: Sequence[list[str]]) -> bool:
+def _hollow(cells: Cells) -> bool:
+    return all(_is_zero(cell) for k, row in enumerate(cells) for cell in row[k : k + 1])
+
+
+def _symmetric(cells: Cells) -> bool:
+    return list(map(list, itertools.zip_longest(*cells))) == list(cells)
+
+
+def _may_be_edges(cells: Cells) -> bool:
+    """Whether the first two columns could be the ends of edges: whole, and seldom equal."""
+    if len(cells) == max(map(len, cells)) and (_hollow(cells) or _symmetric(cells)):
+        return False
+    ends = [{*row[:2]} - {""} for row in cells]
+    whole = not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", end) for pair in ends for end in pair)
+    return whole and not _is_binary(cells) and 3 * sum(len(x) < 2 for x in ends) <= len(ends)
+
+
+def _is_matrix(source: Source, cells: Cells) -> bool:
     """Whether a square of numbers is a matrix: two or three edges can make a square too."""
     size = len(cells)
     if size > 3 or size == 1:
@@ -100,14 +209,14 @@ def _is_matrix(source: Source, cells: Sequence[list[str]]) -> bool:
     ends = [row[:2] for row in cells]
     loops = any(a == b for a, b in ends)
     repeats = len(set(map(frozenset, ends))) < size
-    symmetric = [list(column) for column in zip(*cells, strict=True)] == list(cells)
+    symmetric = _symmetric(cells)
     if size == 2:
         fractions = not all(cell.isdigit() for pair in ends for cell in pair)
         if _hollow(cells) and fractions:
             return True
         doubt = _hollow(cells) and (loops or (symmetric and cells[0][1] != "1"))
     else:
-        if all(cell in ("0", "1") for row in cells for cell in row):
+        if _is_binary(cells):
             return True
         if _hollow(cells) and (symmetric or not all(a.isdigit() and b.isdigit() for a, b in ends)):
             return True
@@ -127,24 +236,37 @@ def _is_matrix(source: Source, cells: Sequence[list[str]]) -> bool:
 
 def _listing(
     source: Source,
-    beside: Sequence[str],
-    above: Sequence[str],
-    cells: Sequence[list[str]],
     table: Table,
+    beside: list[str],
+    above: list[str],
+    *,
+    two_mode: bool = False,
+    margin: bool = True,
 ) -> Listing:
-    if len(set(above)) < len(above) or "" in above:
+    """With `margin`, each row of the table starts with a label."""
+    if any(len(set(side)) < len(side) or "" in side for side in (above, beside)):
         raise source.error("a label of the matrix is empty or repeats; give each node its own")
-    for row, line in zip(cells, table.lines, strict=True):
+    if above and re.fullmatch(r"(?i)(grand )?(total|sum|all)", total := above[-1]):
+        source.warn(f"{shown(total)} was read as a node; if it holds totals, remove it")
+    if two_mode and set(above) & set(beside):
+        beside, above = ["L" + label for label in beside], ["R" + label for label in above]
+    cells, distinct = [row[margin:] for row in table.rows], {}
+    for row, line in zip(cells[::-1], table.lines[::-1], strict=True):
         # A sheet's empty cells are zeros, and so is the half that a triangle leaves out.
         if len(row) > len(above) or (table.delimiter == " " and len(row) < len(above)):
             raise source.error(f"the row has {len(row)} entries; give {len(above)}", line)
-    distinct: dict[str, int] = {}
-    for row, line in zip(cells[::-1], table.lines[::-1], strict=True):
         distinct.update(dict.fromkeys(row, line))
-    plain = plain_numbers(source, list(distinct), list(distinct.values()), table.delimiter, "entry")
-    if unknown := [cell for cell in distinct if cell not in plain and cell not in ("", "-")]:
-        source.warn(f"the entry {shown(unknown[0])} was read as no edge", distinct[unknown[0]])
-    weights = {cell: float(text) for cell, text in plain.items() if float(text)}
+    empty = {"", "-", *(source.options.missing or ())}
+    texts = {cell: TRUTH.get(cell.lower(), cell) for cell in distinct if cell not in empty}
+    lines = [distinct[cell] for cell in texts]
+    numbers = read_numbers(source, list(texts.values()), lines, table.delimiter, "entry")
+    if None in numbers:
+        cell = list(texts)[numbers.index(None)]
+        source.warn(
+            f"{shown(cell)} was read as no edge; confirm that with {option('missing', cell)}",
+            distinct[cell],
+        )
+    weights = {cell: number for cell, number in zip(texts, numbers, strict=True) if number}
     source.reserve(EDGE_BYTES * sum(cell in weights for row in cells for cell in row))
     records = [
         Record(name, other, weights[cell])
@@ -152,18 +274,18 @@ def _listing(
         for other, cell in zip(above, row, strict=False)
         if cell in weights
     ]
-    return matrix_listing(source, beside, records)
+    records = records if two_mode else matrix_records(source, beside, records)
+    directed = not two_mode and not all(record.two_way for record in records)
+    return listing_of(records, {label: {} for label in beside + above}, directed=directed)
 
 
-def matrix_listing(source: Source, nodes: Sequence[str], records: list[Record]) -> Listing:
-    """The network of a matrix's entries. It is undirected if they are symmetric."""
+def matrix_records(source: Source, nodes: Sequence[str], records: list[Record]) -> list[Record]:
+    """The edges of a matrix's entries. They are undirected if it is symmetric."""
     entries = {record[:2]: record.weight for record in records}
-    declared: dict[str, dict[str, object]] = {node: {} for node in nodes}
     if len(entries) == len(records) and all(
         entries.get((b, a), "absent") == weight for (a, b), weight in entries.items()
     ):
-        half = [Record(*record[:3], True) for record in records if record.source <= record.target]
-        return Listing(records=half, directed=False, nodes=declared)
+        return [Record(*record[:3], True) for record in records if record.source <= record.target]
     position = {node: k for k, node in enumerate(nodes)}
     sides = {position[a] < position[b] for a, b in entries if a != b}
     if len(sides) == 1 and source.directed is None:
@@ -171,4 +293,4 @@ def matrix_listing(source: Source, nodes: Sequence[str], records: list[Record]) 
             "the matrix is triangular, and each row was read as acting on its columns only; "
             f"confirm that with {option('directed', True)}, or pass {option('directed', False)}"
         )
-    return Listing(records=records, directed=True, nodes=declared)
+    return records

@@ -9,8 +9,8 @@ import re
 from typing import Any
 
 from cvmgraph._files.decimals import weight_of
-from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, shown
-from cvmgraph._files.matrices import matrix_listing
+from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, declared_listing, shown
+from cvmgraph._files.matrices import matrix_records
 
 _BANNER = re.compile(
     r"%+ ?matrixmarket matrix (coordinate|array) (real|double|integer|pattern) "
@@ -48,9 +48,11 @@ def read_matrix_market(source: Source) -> Listing:
             for i, j, value in values
             if value
         ]
-    if sparse and symmetry == "symmetric":
-        return Listing(records=records, directed=False, nodes={node: {} for node in nodes})
-    return matrix_listing(source, nodes, records)
+    if not (sparse and symmetry == "symmetric"):
+        records = matrix_records(source, nodes, records)
+    return declared_listing(
+        source, {node: {} for node in nodes}, records, directed=False, by_label=False
+    )
 
 
 def _entries_of(text: str) -> Any:

@@ -1,42 +1,53 @@
 """Read a network from a file, whose format shows in its content."""
 
+import contextlib
+import gc
 import os
 import re
-import sys
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import timedelta
-from fractions import Fraction
-from numbers import Real
+from numbers import Integral
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
+from cvmgraph._files.adjacency_lists import read_adjacency_lists
 from cvmgraph._files.assembly import assemble
 from cvmgraph._files.cells import split_table
 from cvmgraph._files.columns import ROLES
 from cvmgraph._files.edge_lists import announces_edges, read_edge_list
+from cvmgraph._files.factor_graphs import BIF
 from cvmgraph._files.gml import read_gml
-from cvmgraph._files.listing import Listing, Source, TableOptions
+from cvmgraph._files.listing import Listing, Source, TableOptions, open_source
 from cvmgraph._files.markup import read_markup
 from cvmgraph._files.matrices import read_matrix
 from cvmgraph._files.matrix_market import read_matrix_market
-from cvmgraph._files.pajek import read_pajek
-from cvmgraph._files.text import option, read_text
+from cvmgraph._files.node_link import read_node_link
+from cvmgraph._files.pajek import read_dimacs, read_pajek
+from cvmgraph._files.text import option
+from cvmgraph._files.times import time_options
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 _FORMATS: tuple[tuple[str, str, Callable[[Source], Listing]], ...] = (
     ("Matrix Market", r"\A%{1,2} ?matrixmarket", read_matrix_market),
     ("XML", r"\A<(\?xml|!|(\w+:)?(graphml|gexf|html)\b)", read_markup),
+    ("JSON", r"""\A(\{\s*["}]|\[\s*[\[{"\]])""", read_node_link),
     ("Pajek", r"^[ \t]*\*(vertices|network|arcs|edges)\b", read_pajek),
     ("GML", r'(^|" )[ \t]{0,99}graph\s*\[', read_gml),
+    ("DIMACS", r"(?-i:\A(c([ \t].*)?\n|\n)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d)", read_dimacs),
 )
 _FOREIGN = (
-    ("JSON", r"""\A(\{\s*["}]|\[\s*[\[{"\]])"""),
-    ("Graphviz DOT", r"\A(strict )?(di)?graph\b[^\n{]{0,99}\s?\{"),
-    ("UCINET DL", r"\Adl[\s,]+n[mrc]? ?="),
+    ("Graphviz DOT", r"(strict )?(di)?graph\b[^\n{]{0,99}\s?\{"),
+    ("UCINET DL", r"dl[\s,]+(n[mrc]?|format) ?="),
+    ("GDF", r"nodedef>"),
+    ("Netdraw VNA", r"\*(node|tie) (data|properties)"),
+    ("Tulip TLP", r"\(tlp "),
+    ("LEDA", r"leda\.graph"),
+    ("TGF", r"(\d+ [^\W\d].*\n)+#\n\d+ \d"),
+    ("BIF, a format of Bayesian networks,", BIF),
 )
+_LAYOUTS = ("edges", "matrix", "two-mode", "lists")
 
 
 def read_network(
@@ -46,59 +57,69 @@ def read_network(
     step_length: float | timedelta | np.timedelta64 | None = None,
     columns: str | Sequence[str] | None = None,
     header: bool | None = None,
-    layout: Literal["edges", "matrix"] | None = None,
+    layout: Literal["edges", "matrix", "two-mode", "lists"] | None = None,
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
+    zeros: Literal["drop", "keep"] | None = None,
+    missing: str | int | Collection[str | int] | None = None,
 ) -> Any:
     """Read a file as a networkx `Graph` or `DiGraph`.
 
-    The file holds an edge list, a timed contact list, an adjacency matrix, GML, GraphML, GEXF,
-    Pajek or Matrix Market, gzipped or not. Nodes are integers if every name is a plain integer,
-    and otherwise text. Weights become the edge attribute `weight`. Repeated edges are merged,
-    with a warning. An option left at None is found from the file; where the file is ambiguous, a
-    warning or an error names the option to give.
+    The file holds an edge list, a timed contact list, a matrix or adjacency lists, as text or in
+    an Excel workbook; or GML, GraphML, GEXF, Pajek, Matrix Market, DIMACS, SIF or node-link JSON.
+    It may be gzipped. Nodes are integers if every name is a plain integer, and otherwise text.
+    Weights become the edge attribute `weight`. Repeated edges are merged, with a warning. An
+    option left at None is found from the file; where the file is ambiguous, a warning or an error
+    names the option to give.
 
     Args:
         path: The file.
         directed: True for arcs, in which the source acts on the target; False for edges.
         step_length: For a contact list, the duration of one step, in the unit of its times, or
-            in seconds if they are dates or times of day. Each edge then has `active_steps`.
+            in seconds if they are dates or times of day. Each edge then has `active_steps`,
+            and `weight_by_step` if it has weights.
         columns: What each column of an edge list holds, as in "time,source,target". The roles
             are source, target, weight, time, end, and - for a column to skip.
         header: Whether the first row of a table holds headings.
-        layout: Whether a table is a list of "edges" or an adjacency "matrix".
+        layout: Whether a table is a list of "edges", an adjacency "matrix", a "two-mode" matrix,
+            or "lists" that each hold a node and its neighbours.
         delimiter: The character between cells, or "tab", or "space" for any white space.
         decimal: The decimal mark, "." or ",".
         date_format: How times are written, as `datetime.strptime` takes it.
         encoding: The name of the text's encoding, such as "cp1252".
+        zeros: Whether to "drop" or "keep" the edges of weight 0. Their nodes stay.
+        missing: The markers, such as -1, that stand for nobody in a list or for no edge in a
+            matrix. With `()`, every name is a node.
     """
     options = TableOptions(
-        step_length=_step_length(step_length),
+        **time_options(step_length, date_format),
         columns=_columns(columns),
         header=_choice("header", header, (True, False)),
-        layout=_choice("layout", layout, ("edges", "matrix")),
+        layout=_choice("layout", layout, _LAYOUTS),
         delimiter=_delimiter(delimiter),
         decimal=_choice("decimal", decimal, (".", ",")),
-        date_format=date_format,
+        missing=_missing(missing),
     )
     directed = _choice("directed", directed, (True, False))
-    if date_format is not None and not isinstance(date_format, str):
-        raise InvalidTypeError(f"date_format is {date_format!r}; give text such as '%d/%m/%Y'")
-    if date_format is not None and step_length is None:
-        raise InvalidValueError(f"{option('date_format')} needs {option('step_length')}; add it")
-    text = _composed(read_text(path, encoding=encoding, expansion=40))
-    source = Source(os.fsdecode(path), text, directed, options)
-    return assemble(source, _read(source))
+    zeros = _choice("zeros", zeros, ("drop", "keep"))
+    source = open_source(path, encoding, options, sheet="edges")
+    source = attrs.evolve(source, directed=directed, zeros=zeros)
+    with _no_collections():
+        return assemble(source, _read(source))
 
 
-def _composed(text: str) -> str:
-    """macOS writes é as two characters, and other systems as one."""
-    if text.isascii():
-        return text
-    # In short runs, since the time to sort a run of accents grows as its square.
-    return re.sub(r".?[^\0-\x7f]{1,200}", lambda run: unicodedata.normalize("NFC", run[0]), text)
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """Rows and edges make no garbage, yet searching them for it would double the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _read(source: Source) -> Listing:
@@ -113,17 +134,18 @@ def _read(source: Source) -> Listing:
     options, table = source.options, split_table(source)
     if not table.rows:
         raise source.error("there is no edge in the file; give one edge on each line")
-    if options.layout == "matrix":
-        _refuse_options(source, ["step_length", "columns"], "a matrix")
-    edges = options.layout == "edges" or options.columns or options.step_length
-    if options.layout == "matrix" or not (edges or announces_edges(table)):
-        return read_matrix(source, table) or read_edge_list(source, table)
-    return read_edge_list(source, table)
+    if options.layout not in (None, "edges"):
+        kind = "adjacency lists" if options.layout == "lists" else "a matrix"
+        _refuse_options(source, ["step_length", "columns"], kind)
+    elif options.layout or options.columns or options.step_length or announces_edges(table):
+        return read_edge_list(source, table)
+    matrix = None if options.layout == "lists" else read_matrix(source, table)
+    return matrix or read_adjacency_lists(source, table) or read_edge_list(source, table)
 
 
 def _refuse_options(source: Source, names: Sequence[str], kind: str) -> None:
     for name in names:
-        if getattr(source.options, name) is not None:
+        if getattr(source.options, name) != getattr(TableOptions(), name):
             raise source.error(f"{option(name)} does not apply to {kind}; leave it out")
 
 
@@ -135,21 +157,18 @@ def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
     raise refusal(f"{name} is {value!r}; give {' or '.join(map(repr, choices))}")
 
 
-def _step_length(value: object) -> Fraction | None:
+def _missing(value: Any) -> frozenset[str] | None:
+    markers = [value] if isinstance(value, str | Integral) else value
     if value is None:
         return None
-    length: object = value.total_seconds() if isinstance(value, timedelta) else value
-    if isinstance(value, np.timedelta64):
-        # Months and years have no fixed length, and a bare count has no unit.
-        timed = np.datetime_data(value.dtype)[0] not in ("Y", "M", "generic")
-        length = float(value / np.timedelta64(1, "s")) if timed else None
-    message = f"{option('step_length')} is {value!r}; give a positive number or duration"
-    if isinstance(length, bool) or not isinstance(length, Real):
-        raise InvalidTypeError(message)
-    if length <= 0 or not length < sys.float_info.max:
-        raise InvalidValueError(message)
-    # The decimal that the user wrote, rather than the float nearest to it.
-    return Fraction(str(length))
+    if not isinstance(markers, Collection) or not all(
+        isinstance(x, str | Integral) for x in markers
+    ):
+        raise InvalidTypeError(
+            f"missing is {value!r}; give a marker such as -1 or 'NA', or several"
+        )
+    # pandas writes -1 as -1.0 in a column with gaps.
+    return frozenset(str(marker).strip() + end for marker in markers for end in ("", ".0"))
 
 
 def _columns(value: object) -> tuple[str, ...] | None:

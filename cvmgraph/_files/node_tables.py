@@ -5,15 +5,17 @@ import os
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import attrs
 
 from cvmgraph._files.cells import Table, split_table
-from cvmgraph._files.decimals import MISSING, is_number, plain_numbers
+from cvmgraph._files.decimals import MISSING, is_number, read_numbers
 from cvmgraph._files.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
-from cvmgraph._files.listing import Source, TableOptions, shown
-from cvmgraph._files.text import read_text
-from cvmgraph._support.errors import UnknownLabelError
+from cvmgraph._files.listing import Source, TableOptions, open_source, shown
+from cvmgraph._files.text import option
+from cvmgraph._files.times import elapsed_steps, is_stamp, time_options
+from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
 
 
 class Labels(dict[str, Hashable]):
@@ -62,9 +64,32 @@ class NodeTable:
         return ["" if cell.lower() in MISSING else cell for cell in cells]
 
     def numbers(self, column: str) -> list[float | None]:
-        cells = self.cells(column)
-        plain = plain_numbers(self.source, cells, self.body.lines, self.body.delimiter, "entry")
-        return [float(plain[cell]) if cell else None for cell in cells]
+        body = self.body
+        return read_numbers(self.source, self.cells(column), body.lines, body.delimiter, "entry")
+
+    def steps(
+        self, column: str, step_length: Any = None, first_time: Any = None, date_format: Any = None
+    ) -> list[int]:
+        """The time of each row, as the number of whole steps that have passed since `first_time`.
+
+        The arguments are those of a contact list, or the entries that it leaves in `graph.graph`.
+        Without them, the cells count steps.
+        """
+        cells, options = self.cells(column), time_options(step_length, date_format)
+        if step_length is None and first_time is not None:
+            raise InvalidValueError(f"{option('first_time')} needs {option('step_length')}; add it")
+        if first_time is None and (date_format or is_stamp(cells[0])):
+            needs = f"{option('step_length')} and {option('first_time')}, where step 1 starts"
+            raise self.error(0, f"the time {shown(cells[0])} is no step; give {needs}")
+        if step_length is not None:
+            source = attrs.evolve(self.source, options=TableOptions(**options))
+            first = "0" if first_time is None else str(first_time)
+            return elapsed_steps(source, cells, self.body, first)
+        for row, time in enumerate(times := self.numbers(column)):
+            if time is None or time < 0 or not time.is_integer():
+                remedy = f"give a whole number of steps, from 0, or {option('step_length')}"
+                raise self.error(row, f"the time is {shown(cells[row])}; {remedy}")
+        return [int(time or 0) for time in times]
 
     def labels(self, column: str, known: Iterable[Hashable]) -> list[Hashable]:
         """The one of `known` that each row names, as in `labels("node", model.nodes)`."""
@@ -94,7 +119,7 @@ def read_node_table(
     Each role comes with a pattern for its heading, which is in lower case and has no spaces,
     punctuation or unit. Without headings, the node comes first, and then `required` in order.
     """
-    source = Source(os.fsdecode(path), read_text(path, encoding=encoding), None, TableOptions())
+    source = open_source(path, encoding, TableOptions(), sheet="nodes")
     known, patterns = Labels(nodes, "node"), {"node": NODE, **required, **(optional or {})}
     header, body = _split_header(source, _split(source, known), known, patterns)
     if not body.rows:

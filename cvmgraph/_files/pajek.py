@@ -1,4 +1,7 @@
-"""Pajek files. networkx reads the edges of a file that also has `*Arcs` as going one way."""
+"""Pajek and DIMACS files, which count their vertices from 1.
+
+networkx reads the edges of a Pajek file that also has `*Arcs` as going one way.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -7,7 +10,7 @@ from typing import Any
 from cvmgraph._files.cells import split_words
 from cvmgraph._files.decimals import weight_of
 from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, declared_listing, shown
-from cvmgraph._files.matrices import matrix_listing
+from cvmgraph._files.matrices import matrix_records
 
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _NOT_LINKS = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -45,6 +48,21 @@ def read_pajek(source: Source) -> Listing:
         # The format's default.
         records = [r._replace(weight=1.0) if r.weight is None else r for r in records]
     return declared_listing(source, nodes, records, directed=False, by_label=True)
+
+
+def read_dimacs(source: Source) -> Listing:
+    source.reserve(source.text.count("\n") * EDGE_BYTES)
+    lines = enumerate(map(str.split, source.text.split("\n")), 1)
+    (line, problem), *rows = (row for row in lines if row[1] and row[1][0] not in ("c", "n"))
+    nodes = _vertices(source, source.node_count(problem[2], line), [])
+    records: list[Record] = []
+    for number, (kind, *words) in rows:
+        if kind not in ("e", "a") or len(words) not in (2, 3):
+            raise source.error("in DIMACS, give an edge as 'e 1 2' or an arc as 'a 1 2 5'", number)
+        records += _links(source, "edges" if kind == "e" else "arcs", nodes, [(number, words)])
+    if problem[3] not in (str(len(records)), str(2 * len(records))):
+        source.warn(f"{shown(problem[3])} edges are promised and {len(records):,} follow", line)
+    return declared_listing(source, nodes, records, directed=False, by_label=False)
 
 
 def _sections(source: Source) -> Iterator[tuple[int, str, list[str], Rows]]:
@@ -120,4 +138,4 @@ def _matrix(
         for k, (number, word) in enumerate(entries)
         if word != "0" and (weight := weight_of(source, word, number))
     ]
-    return records if first_mode else list(matrix_listing(source, nodes, records).records)
+    return records if first_mode else matrix_records(source, nodes, records)

@@ -32,13 +32,14 @@ _MARKS = (
 _WIDE = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _NOT_TEXT = (
     (rb"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-    (rb"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "an Excel workbook of the old kind (xls); save the sheet as CSV"),
     (rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd", "packed with bzip2, xz or zstd; unpack it"),
     (rb"(?s).{257}ustar[ \0]", "a tar archive; unpack it"),
     (_GZIP, "gzipped twice; unpack it"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,99}?encoding\s*=\s*["']([\w.-]+)""")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_SIGNS = "".join(map(chr, [*range(9), *range(14, 32)]))
+_CONTROL = re.compile(f"[{_SIGNS}]")
 
 
 def read_text(
@@ -50,17 +51,17 @@ def read_text(
     UTF-8, else Windows-1252 with a warning. `expansion` is the memory that the caller needs for
     each byte of text, so that a file that cannot fit is refused before it is unpacked.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InvalidTypeError(f"path is of type {type(path).__name__}; give the name of a file")
-    name = os.fsdecode(path)
-    data = _read_bytes(name, min(MOST_BYTES, memory_limit() // expansion))
+    return decode_text(*read_bytes(path, expansion), encoding)
+
+
+def decode_text(name: str, data: bytes, encoding: str | None) -> str:
     for start, kind in _NOT_TEXT:
         if re.match(start, data):
             raise InvalidValueError(f"{name} is {kind}")
     text = _decode(name, data, encoding).replace("\r\n", "\n").replace("\r", "\n")
     # Joined files have marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    if control := _CONTROL.search(text):
+    if any(sign in text for sign in _SIGNS) and (control := _CONTROL.search(text)):
         line = text.count("\n", 0, control.start()) + 1
         raise InvalidValueError(
             f"{name}, line {line}: {control[0]!r} is not text; give a text file, "
@@ -80,7 +81,11 @@ def option(name: str, value: object = None) -> str:
     return f"{name}={value!r} ({flag} {value})"
 
 
-def _read_bytes(name: str, most: int) -> bytes:
+def read_bytes(path: str | os.PathLike[str], expansion: int) -> tuple[str, bytes]:
+    """The name of a file, and its content after any gzip is unpacked."""
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidTypeError(f"path is of type {type(path).__name__}; give the name of a file")
+    name, most = os.fsdecode(path), min(MOST_BYTES, memory_limit() // expansion)
     try:
         with open(os.path.expanduser(name), "rb") as file:
             _check_size(name, os.fstat(file.fileno()).st_size, most)
@@ -91,12 +96,12 @@ def _read_bytes(name: str, most: int) -> bytes:
         cause = getattr(error, "strerror", None) or error
         raise FileAccessError(f"{name} cannot be read ({cause}); give a readable file") from None
     if not data.startswith(_GZIP):
-        return data
+        return name, data
     try:
         # Measure first and keep nothing, so that a gzip that never ends takes no memory.
         for _ in _chunks(name, gzip.GzipFile(fileobj=io.BytesIO(data)), most):
             pass
-        return gzip.GzipFile(fileobj=io.BytesIO(data)).read()
+        return name, gzip.GzipFile(fileobj=io.BytesIO(data)).read()
     except (OSError, EOFError, zlib.error) as error:
         raise InvalidValueError(
             f"{name} is a damaged or incomplete gzip file ({error}); fetch or pack it again"

@@ -30,7 +30,7 @@ def sheet(header, form, times):
 )
 def test_windows_start_at_the_earliest_contact(read, edges, header, form):
     content = sheet(header, form, [1000, 1059, 1060, 1179])
-    graph = read(content, step_length=60, warns=["sum"] * ("sym" in header))
+    graph = read(content, step_length=60, warns=["--directed"] * (form == "{i} {j} {t}"))
     assert edges(graph, "active_steps") == STEPS
     assert graph.graph == {"timed": True, "step_length": 60, "first_time": 1000, "steps": 3}
 
@@ -83,7 +83,11 @@ def test_decimal_times_fall_in_the_window_that_they_name(read):
 
 def test_weights_of_different_times_add_up(read):
     graph = read("t i j w\n0 1 2 5\n0 2 1 5\n9 2 1 5\n", step_length=1, warns=["sum"])
-    assert graph.edges[1, 2] == {"weight": 10, "active_steps": (1, 10)}
+    assert graph.edges[1, 2] == {
+        "weight": 10,
+        "active_steps": (1, 10),
+        "weight_by_step": {1: 5, 10: 5},
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from datetime import date, datetime, timedelta
+
 import pytest
 
 import cvmgraph as cvm
@@ -54,3 +56,52 @@ def test_unknown_headings_go_in_order_with_a_word(tmp_path):
 def test_bad_tables_name_the_line(tmp_path, content, message):
     with pytest.raises(cvm.Error, match=message):
         rows(tmp_path, content)
+
+
+def steps(tmp_path, times, *arguments):
+    (tmp_path / "table").write_text("node;time;result\n" + "".join(f"Bo;{t};I\n" for t in times))
+    return read_node_table(tmp_path / "table", NODES, ROLES).steps("time", *arguments)
+
+
+@pytest.mark.parametrize(
+    ("times", "arguments"),
+    [
+        (["0", "1.0", "13"], ()),
+        (["0", "0,1", "1,3"], (0.1,)),
+        (["1059", "1060", "1780"], (60, 1000)),
+        (["2024-03-01 23:59", "2024-03-02", "2024-03-14"], (86400, "2024-03-01")),
+        (["01/03/2024", "02/03/2024", "14/03/2024"], (timedelta(1), date(2024, 3, 1))),
+        (["3/1/24", "3/2/24", "3/14/24"], (timedelta(1), "3/1/24")),
+        (["20240301", "20240302", "20240314"], (timedelta(1), datetime(2024, 3, 1), "%Y%m%d")),
+        (["9:00", "10:30", "10:00 PM"], (3600, "09:00")),
+    ],
+)
+def test_a_time_is_the_number_of_whole_steps_that_have_passed(tmp_path, times, arguments):
+    assert steps(tmp_path, times, *arguments) == [0, 1, 13]
+
+
+def test_a_contact_is_seen_one_step_after_its_time(tmp_path, read):
+    times = ["1.3.2024 9:00", "1.3.2024 9:10", "2.3.2024 8:59"]
+    graph = read("t;i;j\n" + "".join(f"{t};a;b\n" for t in times), step_length=600)
+    found = steps(tmp_path, times, graph.graph["step_length"], graph.graph["first_time"])
+    assert tuple(step + 1 for step in found) == graph.edges["a", "b"]["active_steps"]
+
+
+@pytest.mark.parametrize(
+    ("times", "arguments", "message"),
+    [
+        (["1", "1.5"], (), "line 3.*whole number of steps"),
+        (["2024-03-01"], (), "line 2.*step_length.*first_time"),
+        (["2024-03-01"], (86400,), "line 2.*first_time"),
+        (["5", "3"], (1, 4), "line 3.*before the first time"),
+        (["5", "NA"], (1, 4), "line 3.*no time"),
+        (["5"], (None, 4), "needs step_length"),
+        (["5"], (1, "2024-03-01"), "cannot be compared"),
+        (["9:00"], (1, "2024-03-01"), "cannot be compared"),
+        (["2024-03-01 9:00Z"], (1, "2024-03-01"), "cannot be compared"),
+        (["02/03/2024"], (86400, "2024-01-01"), "day or the month first"),
+    ],
+)
+def test_times_that_give_no_step(tmp_path, times, arguments, message):
+    with pytest.raises(cvm.Error, match=message):
+        steps(tmp_path, times, *arguments)
