@@ -48,9 +48,9 @@ from cvmgraph._regions.loops import plaquettes, short_loops
 from cvmgraph._support.errors import Caution, Error
 from cvmgraph._support.publishing import publish as _publish
 from cvmgraph._support.version import VERSION as __version__
+from cvmgraph._trajectories.loading import load
 from cvmgraph._trajectories.posterior import Posterior
 from cvmgraph._trajectories.record import Record
-from cvmgraph._trajectories.saving import load
 from cvmgraph._trajectories.trajectory import Trajectory
 
 __all__ = [

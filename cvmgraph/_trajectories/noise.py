@@ -1,7 +1,7 @@
 """The sampling noise of a Monte Carlo result."""
 
-from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,22 +9,7 @@ import numpy as np
 from cvmgraph._support.arrays import Floats
 from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.means import mean_value, variance
-from cvmgraph._trajectories.pairs import Kind
-
-if TYPE_CHECKING:
-    from cvmgraph._trajectories.trajectory import Trajectory
-
-
-@attrs.frozen(eq=False)
-class Noise:
-    """The variances over runs that do not follow from the marginals. Time is the first axis."""
-
-    runs: int
-    seed: int
-    shares: Floats
-    global_magnetization: Floats
-    energy: Floats
-    pairs: Mapping[Kind, Floats]  # of the product of the two deviations from the mean
+from cvmgraph._trajectories.observables import Noise, Observables
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -35,7 +20,7 @@ class StandardErrors:
     there was one run. It is 0 for an event that no run saw.
     """
 
-    _run: "Trajectory"
+    _run: Observables
     _noise: Noise
 
     def __repr__(self) -> str:

@@ -1,14 +1,18 @@
 """The result of a run that was conditioned on observations."""
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._trajectories.labels import encode
+from cvmgraph._trajectories.saving import Stored
+from cvmgraph._trajectories.tables import Columns, label_array
 from cvmgraph._trajectories.trajectory import Trajectory
 
 
@@ -100,6 +104,19 @@ class Posterior(Trajectory):
         by_time: Floats = chances[:, found].sum(axis=1)
         return by_time
 
+    def to_xarray(self) -> Any:
+        """Every recorded observable as an xarray Dataset, with the log evidence as an attribute."""
+        notes = {"log_evidence": self.log_evidence, "converged": int(self.converged)}
+        return super().to_xarray().assign_attrs(notes)
+
+    def _tables(self) -> dict[str, Callable[[Any], Columns]]:
+        more = {"sources": _source_columns, "transmissions": _transmission_columns}
+        return super()._tables() | more
+
+    def _stored(self, labels_as_text: bool) -> Stored:
+        header, arrays = super()._stored(labels_as_text)
+        return header | {"posterior": _header(self, labels_as_text)}, arrays | _arrays(self)
+
     def _transmissions(self) -> tuple[Arcs, Floats]:
         if self._arcs is None or self._arcs.transmissions is None:
             raise InvalidValueError(
@@ -113,3 +130,49 @@ def conditioned(run: Trajectory, **findings: Any) -> Posterior:
     """A run's marginals, with the further fields of a `Posterior`."""
     fields = {str(field.alias): getattr(run, field.name) for field in attrs.fields(Trajectory)}
     return Posterior(**fields, **findings)
+
+
+def _source_columns(run: Posterior) -> Columns:
+    ranked = run.sources()
+    return {
+        "node": label_array([node for node, _ in ranked]),
+        "probability": np.array([chance for _, chance in ranked]),
+    }
+
+
+def _transmission_columns(run: Posterior) -> Columns:
+    (arcs, by_time), nodes = run._transmissions(), label_array(run.nodes)
+    chances = by_time.sum(axis=0)
+    order = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]
+    return {
+        "source": nodes[arcs.neighbours[order]],
+        "target": nodes[arcs.nodes[order]],
+        "probability": chances[order],
+        "likeliest_time": by_time.argmax(axis=0)[order],
+    }
+
+
+def _header(run: Posterior, labels_as_text: bool) -> dict[str, object]:
+    arcs = run._arcs
+    return {
+        "converged": run.converged,
+        "sweeps": run.sweeps,
+        "observed_nodes": [encode(node, as_text=labels_as_text) for node in run._observed.nodes],
+        "messages": arcs is not None,
+        "transmissions": arcs is not None and arcs.transmissions is not None,
+    }
+
+
+def _arrays(run: Posterior) -> dict[str, NDArray[Any]]:
+    arrays: dict[str, NDArray[Any]] = {
+        "log_evidence": np.array(run.log_evidence),
+        "observed_times": run._observed.times,
+        "observed_likelihoods": run._observed.likelihoods,
+    }
+    if (arcs := run._arcs) is not None:
+        arrays |= {"arc_nodes": arcs.nodes, "arc_neighbours": arcs.neighbours}
+        # They are most of the file, and only a start for the next run.
+        arrays |= {"moves": arcs.messages.paths, "messages": arcs.messages.values.astype("f4")}
+        if arcs.transmissions is not None:
+            arrays["transmissions"] = arcs.transmissions
+    return arrays

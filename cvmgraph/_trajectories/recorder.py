@@ -14,7 +14,7 @@ from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 from cvmgraph._support.memory import require_memory
 from cvmgraph._trajectories.asked import Asked, asked_pairs, asked_times
 from cvmgraph._trajectories.means import abundances, mean_value, state_shares
-from cvmgraph._trajectories.noise import Noise
+from cvmgraph._trajectories.observables import Noise
 from cvmgraph._trajectories.pairs import (
     ENERGY_KIND,
     SAME_TIME_KIND,

@@ -12,22 +12,21 @@ from cvmgraph._support.optional import optional_module
 from cvmgraph._support.writing import FileName, write_csv
 from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.noise import StandardErrors
+from cvmgraph._trajectories.observables import Observables
 from cvmgraph._trajectories.pairs import kind_name
-from cvmgraph._trajectories.posterior import Posterior
-from cvmgraph._trajectories.trajectory import TableName, Trajectory
 
 Columns = dict[str, NDArray[Any]]
 _ROWS_AT_ONCE = 1 << 16
 
 
-def to_dataframe(run: Trajectory, table: TableName | None) -> Any:
+def to_dataframe(columns: Columns) -> Any:
     pandas = optional_module("pandas", "tables")
-    columns = _columns(run, table)
+    columns = _of_one_shape(columns)
     return pandas.DataFrame({name: column.ravel() for name, column in columns.items()})
 
 
-def to_csv(run: Trajectory, path: FileName, table: TableName | None) -> None:
-    columns = _columns(run, table)
+def to_csv(columns: Columns, path: FileName) -> None:
+    columns = _of_one_shape(columns)
 
     def rows() -> Iterator[tuple[object, ...]]:
         for first in range(0, next(iter(columns.values())).size, _ROWS_AT_ONCE):
@@ -37,10 +36,14 @@ def to_csv(run: Trajectory, path: FileName, table: TableName | None) -> None:
     write_csv(path, columns, rows())
 
 
-def to_xarray(run: Trajectory) -> Any:
+def to_xarray(run: Observables) -> Any:
     xarray = optional_module("xarray", "tables")
-    nodes = _labels(run.nodes)
-    coordinates: dict[str, Any] = {"time": run.times, "node": nodes, "state": _labels(run.states)}
+    nodes = label_array(run.nodes)
+    coordinates: dict[str, Any] = {
+        "time": run.times,
+        "node": nodes,
+        "state": label_array(run.states),
+    }
     variables: dict[str, Any] = {}
     for suffix, source in _sources(run):
         shares = np.stack([source.share(state) for state in run.states], axis=1)
@@ -58,7 +61,7 @@ def to_xarray(run: Trajectory) -> Any:
             axes = ("time", "pair" if kind[0] else "node")
             variables[kind_name(kind)] = (axes, table)
             if run._noise is not None:
-                errors = run.standard_errors._error(run._noise.pairs[kind])
+                errors = _standard_errors(run)._error(run._noise.pairs[kind])
                 variables[kind_name(kind) + "_error"] = (axes, errors)
     if run._asked is not None:
         asked = run._asked
@@ -67,7 +70,7 @@ def to_xarray(run: Trajectory) -> Any:
         coordinates["asked_j"] = ("asked_pair", nodes[asked.second])
         tables = {"": asked.values}
         if run.runs is not None:
-            tables["_error"] = run.standard_errors._of_asked()
+            tables["_error"] = _standard_errors(run)._of_asked()
         for suffix, table in tables.items():
             variables["correlation" + suffix] = (("time", "asked_pair"), table[:, EQUAL_TIMES])
             variables["correlation_since" + suffix] = (
@@ -77,30 +80,15 @@ def to_xarray(run: Trajectory) -> Any:
     notes = {"method": run.method, "violation": run.violation, "cvmgraph_version": run.version}
     if run.runs is not None:
         notes |= {"runs": run.runs, "seed": run.seed}
-    if isinstance(run, Posterior):
-        notes |= {"log_evidence": run.log_evidence, "converged": int(run.converged)}
     return xarray.Dataset(variables, coordinates, notes).copy(deep=True)
 
 
-def _columns(run: Trajectory, table: TableName | None) -> Columns:
-    """The columns of a table, as views of one shape."""
-    builders: dict[str, Callable[[Any], Columns]] = {
-        "nodes": _node_columns,
-        "means": _mean_columns,
-        "correlations": _pair_columns,
-        "pairs": _asked_columns,
-    }
-    if isinstance(run, Posterior):
-        builders |= {"sources": _source_columns, "transmissions": _transmission_columns}
-    name = ("nodes" if run.nodes else "means") if table is None else table
-    if not isinstance(name, str) or name not in builders:
-        raise InvalidValueError(f"there is no table {table!r}; use one of {', '.join(builders)}")
-    columns = builders[name](run)
+def _of_one_shape(columns: Columns) -> Columns:
     return dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
 
 
-def _node_columns(run: Trajectory) -> Columns:
-    columns: Columns = {"time": run.times[:, None], "node": _labels(run.nodes)}
+def _node_columns(run: Observables) -> Columns:
+    columns: Columns = {"time": run.times[:, None], "node": label_array(run.nodes)}
     for suffix, source in _sources(run):
         for state, name in zip(run.states, _state_names(run.states), strict=True):
             columns[f"probability_{name}{suffix}"] = source.probability(state)
@@ -109,7 +97,7 @@ def _node_columns(run: Trajectory) -> Columns:
     return columns
 
 
-def _mean_columns(run: Trajectory) -> Columns:
+def _mean_columns(run: Observables) -> Columns:
     columns: Columns = {"time": run.times}
     for suffix, source in _sources(run):
         for state, name in zip(run.states, _state_names(run.states), strict=True):
@@ -121,11 +109,11 @@ def _mean_columns(run: Trajectory) -> Columns:
     return columns
 
 
-def _pair_columns(run: Trajectory) -> Columns:
+def _pair_columns(run: Observables) -> Columns:
     pairs = run._pairs
     if pairs is None or not pairs.tables:
         raise InvalidValueError("no correlations were recorded; run with correlations=True")
-    kinds, nodes = sorted(pairs.tables), _labels(run.nodes)
+    kinds, nodes = sorted(pairs.tables), label_array(run.nodes)
     widths = [pairs.tables[kind].shape[1] for kind in kinds]
     values: Floats = np.hstack([pairs.tables[kind] for kind in kinds])
     columns: Columns = {
@@ -138,16 +126,16 @@ def _pair_columns(run: Trajectory) -> Columns:
     }
     if run._noise is not None:
         variances = np.hstack([run._noise.pairs[kind] for kind in kinds])
-        columns["correlation_error"] = run.standard_errors._error(variances)
+        columns["correlation_error"] = _standard_errors(run)._error(variances)
     held = ~np.isnan(values)
     return {name: np.broadcast_to(column, held.shape)[held] for name, column in columns.items()}
 
 
-def _asked_columns(run: Trajectory) -> Columns:
+def _asked_columns(run: Observables) -> Columns:
     asked = run._asked
     if asked is None:
         raise InvalidValueError("no pairs were asked for; run with record=Record(pairs=...)")
-    times, nodes = run.times[:, None], _labels(run.nodes)
+    times, nodes = run.times[:, None], label_array(run.nodes)
     since = np.hstack([times, np.tile(asked.since, (len(times), 1))])
     columns: Columns = {
         "time": times[:, :, None],
@@ -157,35 +145,28 @@ def _asked_columns(run: Trajectory) -> Columns:
         "correlation": asked.values,
     }
     if run.runs is not None:
-        columns["correlation_error"] = run.standard_errors._of_asked()
+        columns["correlation_error"] = _standard_errors(run)._of_asked()
     wanted = since < times
     wanted[:, EQUAL_TIMES] = True
     held = np.broadcast_to(wanted[:, :, None], asked.values.shape)
     return {name: np.broadcast_to(column, held.shape)[held] for name, column in columns.items()}
 
 
-def _source_columns(run: Posterior) -> Columns:
-    ranked = run.sources()
-    return {
-        "node": _labels([node for node, _ in ranked]),
-        "probability": np.array([chance for _, chance in ranked]),
-    }
+BUILDERS: dict[str, Callable[[Any], Columns]] = {
+    "nodes": _node_columns,
+    "means": _mean_columns,
+    "correlations": _pair_columns,
+    "pairs": _asked_columns,
+}
 
 
-def _transmission_columns(run: Posterior) -> Columns:
-    (arcs, by_time), nodes = run._transmissions(), _labels(run.nodes)
-    chances = by_time.sum(axis=0)
-    order = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]
-    return {
-        "source": nodes[arcs.neighbours[order]],
-        "target": nodes[arcs.nodes[order]],
-        "probability": chances[order],
-        "likeliest_time": by_time.argmax(axis=0)[order],
-    }
+def _standard_errors(run: Observables) -> StandardErrors:
+    assert run._noise is not None
+    return StandardErrors(run, run._noise)
 
 
-def _sources(run: Trajectory) -> list[tuple[str, Trajectory | StandardErrors]]:
-    return [("", run)] if run.runs is None else [("", run), ("_error", run.standard_errors)]
+def _sources(run: Observables) -> list[tuple[str, Observables | StandardErrors]]:
+    return [("", run)] if run.runs is None else [("", run), ("_error", _standard_errors(run))]
 
 
 def _state_names(states: Sequence[Hashable]) -> list[str]:
@@ -196,7 +177,7 @@ def _state_names(states: Sequence[Hashable]) -> list[str]:
     return [f"{position}_{name}" for position, name in enumerate(names)]
 
 
-def _labels(labels: Sequence[Hashable]) -> NDArray[Any]:
+def label_array(labels: Sequence[Hashable]) -> NDArray[Any]:
     """One entry for each label. NumPy alone would unpack tuples and turn mixed types to text."""
     if all(type(label) is int and abs(label) < 2**63 for label in labels):
         return np.array(labels, dtype=np.int64)

@@ -10,7 +10,7 @@ from cvmgraph._jobs.truth.sampling.ensemble import Bits, Ends, Ensemble, Tally, 
 from cvmgraph._support.arrays import Floats
 from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.means import mean_value
-from cvmgraph._trajectories.noise import Noise
+from cvmgraph._trajectories.observables import Noise
 from cvmgraph._trajectories.pairs import Kind
 from cvmgraph._trajectories.recorder import Recorder
 
