@@ -14,9 +14,9 @@ def _probabilities(values: Iterable[float] | None) -> tuple[float, ...] | None:
         numbers = tuple(float(value) for value in values)
     except (TypeError, ValueError):
         numbers = ()
-    if not (all(number > 0 for number in numbers) and abs(sum(numbers) - 1) < 1e-9):
+    if not (all(number >= 0 for number in numbers) and abs(sum(numbers) - 1) < 1e-9):
         raise InvalidValueError(
-            f"absent is {values!r}; give one probability above 0 for each state, with sum 1"
+            f"absent is {values!r}; give one probability for each state, with sum 1"
         )
     return numbers
 
@@ -27,7 +27,8 @@ class Cavity:
 
     Args:
         absent: The probabilities over which the state of i is averaged in that copy. By default
-            all states are equally likely.
+            it has the state in which it does not act, such as "S" in an epidemic. If the rule has
+            none, as for spins, all states are equally likely.
     """
 
     absent: tuple[float, ...] | None = attrs.field(

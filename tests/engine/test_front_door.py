@@ -194,7 +194,7 @@ def only(*clusters, **options):
         (lambda: cvm.NodeCluster((0, 10**9), (1,)), ValueError, "at most"),
         (lambda: cvm.NodeCluster((), ()), ValueError, "empty"),
         (lambda: cvm.Cluster([1, 2]), ValueError, r"pairs \(node, lag\)"),
-        (lambda: cvm.Cavity(absent=(0, 1)), ValueError, "above 0"),
+        (lambda: cvm.Cavity(absent=(-1, 2)), ValueError, "one probability"),
         (lambda: cvm.Approximation(), ValueError, "no cluster"),
         (lambda: cvm.Approximation(cvm.loop_clusters(GRAPH)), TypeError, "unpack"),
         (lambda: cvm.depth(0), ValueError, "n is 0"),

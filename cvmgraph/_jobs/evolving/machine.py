@@ -12,6 +12,7 @@ from cvmgraph._backends.numpy_backend import NumpyBackend
 from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan
 from cvmgraph._factors.markov import Model
+from cvmgraph._jobs.evolving.absence import TRACE, absent_state, uniform, wiping_traces
 from cvmgraph._regions.cavity import Cavity
 from cvmgraph._regions.parts import Part, Scope
 from cvmgraph._support.arrays import Floats
@@ -87,12 +88,15 @@ class Machine:
         self.plan, self.model = plan, model
         self._start, self._bind = prepared
         self._cavity, self._threads = cavity, threads
+        self._absent = absent_state(cavity, model) if cavity else uniform(model)
+        self.wipes_traces = not self._absent.all()
         self.measures_each_step = bool(self.plan.misses or cavity)
         # run(memory, time) does the step that produces `time`.
         self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
 
     def _bound(self, cost: Cost) -> Run:
-        return self._bind([each.offer.build() if each.offer else None for each in cost.groups])
+        step = self._bind([each.offer.build() if each.offer else None for each in cost.groups])
+        return wiping_traces(step, self.plan, self._start) if self.wipes_traces else step
 
     def _run_afresh(self, memory: Floats, time: int) -> None:
         self.at(time)(memory, time)
@@ -119,7 +123,7 @@ class Machine:
             stores[part].at(memory, 0)[:] = np.nan  # stays where no region holds the part
         first = stores[MARGINALS].at(memory, 0)
         first[:-2] = marginals
-        first[-2] = (self._cavity and self._cavity.absent) or 1 / marginals.shape[1]
+        first[-2] = np.maximum(self._absent, TRACE)
         self._start(memory, 0)
         for store in stores.values():
             for time in range(1, store.depth):

@@ -125,8 +125,9 @@ def _across(
     Inert states get a trace that is far larger still, which keeps their eigenvalue 1 out of it.
     """
     # A fit stops at an absolute error, so it would lose perturbations as small as the others.
-    fitted = bool(orbit.machine.plan.misses)
-    trace, size = (1e-5, 1e-9) if fitted else (1e-20, 1e-60)
+    # So would the wipe of a cavity's traces.
+    rough = bool(orbit.machine.plan.misses) or orbit.machine.wipes_traces
+    trace, size = (1e-5, 1e-9) if rough else (1e-20, 1e-60)
     base = beliefs + trace * (inert - beliefs)
     empty, step = base == 0, _stepper(orbit, 1)
 
@@ -139,7 +140,7 @@ def _across(
         if not spread.any():
             return 0j, np.zeros_like(marginals)
         spread /= spread.max()
-    root, seeds = _iterated(update, spread) if fitted else _perron(update, spread, accuracy)
+    root, seeds = _iterated(update, spread) if rough else _perron(update, spread, accuracy)
     change = _next_marginals(orbit, base + size * seeds) - _next_marginals(orbit, base)
     change[marginals > 0] = 0
     return complex(root), change - marginals * change.sum(axis=1, keepdims=True)
