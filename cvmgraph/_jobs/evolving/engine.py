@@ -134,7 +134,7 @@ class Engine:
     def init(self, initial: Any) -> State:
         """The state at t = 0, for a loop of your own. `initial` is as for `evolve`."""
         require_discrete(self.model, "a loop with init and step")
-        marginals = self.model.initial_marginals(initial)
+        marginals = self._solver.start(initial)
         machine = self._solver.machine()
         return self._state(machine, machine.start(marginals), 0, warned=False)
 

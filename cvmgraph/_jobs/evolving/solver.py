@@ -14,6 +14,7 @@ from cvmgraph._engine.planning.plan import MARGINALS, Plan
 from cvmgraph._engine.planning.planner import planner_for, spend_budget
 from cvmgraph._factors.markov import EulerStep, Model, require_model
 from cvmgraph._factors.timeline import periods
+from cvmgraph._jobs.evolving.drift import Drift, find_drift
 from cvmgraph._jobs.evolving.flow import NOW, TOLERANCE, Flow, check_tolerance
 from cvmgraph._jobs.evolving.machine import (
     NEIGHBOUR_PAIR,
@@ -25,6 +26,7 @@ from cvmgraph._jobs.evolving.machine import (
     repays_compiling,
 )
 from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy, violation_warning
+from cvmgraph._jobs.evolving.pace import Pace
 from cvmgraph._regions.approximation import Approximation, budget_of, require_approximation
 from cvmgraph._regions.limits import continuous_limit
 from cvmgraph._regions.parts import Part
@@ -69,6 +71,7 @@ class Solver:
             self._planner = planner_for(self.approximation, model)
         except TooLargeError as error:
             raise refusal_with_remedy(error, approximation, model) from None
+        self.tells_of_drift = True  # a sweep does so itself, once for all its points
         self._lock = threading.Lock()
         # The first two depend on structure alone. True in a key stands for compiled code.
         self._plans: dict[Wanted, Plan] = {}
@@ -91,7 +94,22 @@ class Solver:
             return Solver(model, self.declared, self.backend, self.asked_threads)
         twin = copy.copy(self)
         twin.model, twin._costs, twin._machines = model, {}, {}
+        twin.__dict__.pop("_drift", None)
         return twin
+
+    def start(self, initial: Any) -> Floats:
+        """The marginals at t = 0. It warns if the clusters would drift from them."""
+        marginals = self.model.initial_marginals(initial)
+        if self.tells_of_drift and (warning := self.drift_warning(marginals)):
+            caution(warning)
+        return marginals
+
+    def drift_warning(self, start: Floats) -> str | None:
+        return self._drift and self._drift.warning(self.declared, self.model, start)
+
+    @functools.cached_property
+    def _drift(self) -> Drift | None:
+        return find_drift(self.approximation, self.model)
 
     def pairs(self) -> set[Kind]:
         """The kinds of pair that a region holds."""
@@ -149,7 +167,7 @@ class Solver:
         record: Record | None = None,
         progress: bool = False,
     ) -> Trajectory:
-        marginals = self.model.initial_marginals(initial)
+        marginals = self.start(initial)
         available = self.pairs() if correlations is not False or record is not None else set()
         recorder = Recorder(
             self.model,
@@ -194,13 +212,14 @@ class Solver:
         memory = machine.start(marginals)
         depth = machine.plan.stores[MARGINALS].depth
         ring = [machine.table(MARGINALS, memory, time) for time in range(depth)]
-        worst = Violation()
+        worst, pace = Violation(), Pace(self.declared.name, self.model, last)
         with progress_bar(last, self.declared.name, show=progress) as count:
             for time in range(last + 1):
                 if time:
                     machine.run(memory, time)
                     if machine.measures_each_step or time == last:
                         worst = machine.violation(memory, time, worst)
+                    pace.note(worst)
                     count(1)
                 if direct is not None:
                     copy_rows(direct[time], ring[time % depth], self._threads)

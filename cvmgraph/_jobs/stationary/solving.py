@@ -8,6 +8,7 @@ from cvmgraph._backends.interface import Backend
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Violation
 from cvmgraph._jobs.evolving.notices import violation_warning
+from cvmgraph._jobs.evolving.pace import Pace
 from cvmgraph._jobs.evolving.solver import Solver
 from cvmgraph._jobs.stationary.orbit import Orbit, pairs_of_run, solver_for
 from cvmgraph._jobs.stationary.settling import (
@@ -82,9 +83,9 @@ def solve(
     correlations: bool,
     progress: bool = False,
 ) -> tuple[Stationary, str | None]:
-    """The state, and what there is to say of its constraints. Nothing is warned of here."""
+    """The state, and what the caller may want to say of its constraints."""
     model, name = solver.model, solver.approximation.name
-    marginals = model.initial_marginals(initial)
+    marginals = solver.start(initial)
     if correlations is True and model.values is None:
         correlations = False
     available = pairs_of_run(solver, correlations is not False)
@@ -99,7 +100,7 @@ def solve(
     orbit = Orbit(solver, kinds)
     orbit.require_room(7, "finding a stationary state")
     orbit.start(marginals)
-    worst = Violation()
+    worst, pace = Violation(), Pace(name, model, max_steps, "max_steps")
 
     def step() -> None:
         nonlocal worst
@@ -107,6 +108,7 @@ def solve(
         # The end of an outbreak depends on its course, so a fit's misses on the way count too.
         if orbit.machine.plan.misses:
             worst = orbit.machine.violation(orbit.memory, orbit.time, worst)
+        pace.note(worst)
 
     with progress_bar(max_steps, name, show=progress) as count:
         settling = settle(orbit, tolerance=tolerance, max_steps=max_steps, step=step, count=count)

@@ -40,6 +40,7 @@ class Outcome:
     values: Mapping[str, float]
     description: Mapping[str, object]
     signature: tuple[float, ...]
+    warning: str | None = attrs.field(default=None, eq=False)  # which a worker could not deliver
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -94,9 +95,11 @@ def run_point(job: Job, point: Point, only_marks: bool) -> Outcome | str:
         solver = solver_for(model, job.approximation, job.backend, job.threads, earlier)
         del earlier
         _latest.token, _latest.solver = job.token, solver
+        solver.tells_of_drift = False
         signature = _signature(solver, job)
         values = {} if only_marks else _measured(solver, job, taken=dict(point.parameters))
-        return Outcome(values, _description(model), signature)
+        warning = solver.drift_warning(model.initial_marginals(job.initial))
+        return Outcome(values, _description(model), signature, warning)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 

@@ -185,6 +185,9 @@ def _table(
             f"{len(failures):,} of {len(rows):,} points failed and are left out, the first at "
             f"{failures[0]}; `failures` lists them all"
         )
+    warned = [each.warning for each in outcomes.values() if isinstance(each, Outcome)]
+    if warnings := [*filter(None, warned)]:
+        caution(f"at {len(warnings):,} of {len(rows):,} points, {warnings[0]}")
     if unsettled := sum(row.get("converged") == 0 for row in rows):
         caution(
             f"{unsettled:,} of {len(rows):,} points did not converge, and count with their last "

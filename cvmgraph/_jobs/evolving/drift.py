@@ -1,0 +1,101 @@
+"""Clusters that drift: they make a cascade out of seeds that should spread no further.
+
+A node that has stayed as it was tells something about its neighbours. If each would have acted by
+itself, as in an epidemic, that is one fact about each, and they stay independent. If they must act
+together, it is a fact about all of them, such as "at most one is on". A cluster that keeps no joint
+table of the neighbours from step to step forgets it, and draws them anew. If they keep their
+states, every step then gives the node another chance that it does not have.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import attrs
+import numpy as np
+
+from cvmgraph._factors.forms import Products
+from cvmgraph._factors.markov import EulerStep, Model
+from cvmgraph._jobs.evolving.probing import ROUNDING, Probe, probes
+from cvmgraph._regions.approximation import Approximation, clusters_for
+from cvmgraph._regions.clusters import Cluster, NodeCluster
+from cvmgraph._support.arrays import Floats
+
+_SHORT_STEP = 1e-6  # in which to probe a continuous model
+
+
+@attrs.frozen
+class Drift:
+    """At `node`, neighbours that last in the state `active` act together on the state `waiting`."""
+
+    node: int
+    waiting: int
+    active: int
+    certain: bool  # whether the rule leaves nothing to chance
+
+    def warning(self, approximation: Approximation, model: Model, start: Floats) -> str | None:
+        if self.certain and np.isin(start, (0, 1)).all():
+            return None
+        return (
+            f"{approximation.name} drifts under this rule, and can turn a few seeds into a false "
+            f"cascade: it takes several neighbours in state {model.states[self.active]!r} to move "
+            f"node {model._network.nodes[self.node]!r} out of {model.states[self.waiting]!r}, and "
+            "these clusters forget in each step that there were too few; use depth(2) or "
+            "depth(3), which remember it, or on a network with hubs use simulate"
+        )
+
+
+def find_drift(approximation: Approximation, model: Model) -> Drift | None:
+    """The first sign that these clusters forget what the rule needs."""
+    time = 0 if model.continuous else 1
+    if model.continuous:
+        model = EulerStep(model, _SHORT_STEP)
+    if not model.reads_own_state:
+        return None
+    clusters = clusters_for(approximation, model)
+    for probe in probes(model, time, least_degree=2):
+        # One product over the neighbours is a rule under which each acts by itself.
+        if probe.offer.form is Products and probe.offer.length == 1:
+            continue
+        forgetful = [not _remembers(clusters, model, node) for node in probe.nodes.tolist()]
+        for drift in _joint_actions(probe, np.array(forgetful)) if any(forgetful) else ():
+            return drift
+    return None
+
+
+def _remembers(clusters: Iterable[object], model: Model, node: int) -> bool:
+    """Whether one cluster holds all neighbours of a node at two successive times."""
+    network = model._network
+    around = network.neighbours[network.slots(np.array([node]))[0]]
+    for cluster in clusters:
+        lags: set[int] = set()
+        if isinstance(cluster, NodeCluster):
+            most = len(around) if cluster.max_degree is None else cluster.max_degree
+            named = cluster.nodes is None or network.nodes[node] in cluster.nodes
+            if named and cluster.min_degree <= len(around) <= most:
+                lags = set(cluster.neighbours)
+        elif isinstance(cluster, Cluster):
+            held = cluster.variables
+            lags = {k for _, k in held if all((network.nodes[j], k) in held for j in around)}
+        if any(lag + 1 in lags for lag in lags):
+            return True
+    return False
+
+
+def _joint_actions(probe: Probe, forgetful: np.ndarray) -> Iterator[Drift]:
+    form, states = probe.offer.build(), range(probe.states)
+    together, singly = probe.unanimous(form)
+    certain = bool(np.isin(together, (0, 1)).all() and np.isin(singly, (0, 1)).all())
+    for waiting, active in ((one, other) for one in states for other in states if one != other):
+        moved = 1 - together[waiting, active, waiting]
+        # A spin follows its neighbours back as readily as forth. An active state does not.
+        lost, lost_anyway = 1 - together[active, [waiting, active], active]
+        lasts = (lost <= 0.5) & (lost <= np.maximum(moved / 2, lost_anyway + ROUNDING))
+        if not lasts.any():
+            continue
+        at_rest = 1 - together[waiting, waiting, waiting]
+        alone = 1 - singly[:, waiting, waiting, waiting, active]
+        weak = alone - at_rest < (moved - at_rest) / 2
+        around = np.where(weak, active, waiting)[:, None]
+        jointly = 1 - probe.responses(form, around)[0][waiting, 0, waiting] - at_rest
+        separately = np.where(weak, np.abs(alone - at_rest), 0).sum(axis=0)
+        for row in np.flatnonzero(forgetful & lasts & (jointly > 2 * separately + ROUNDING)):
+            yield Drift(int(probe.nodes[row]), waiting, active, certain)
