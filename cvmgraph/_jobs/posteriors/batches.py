@@ -13,13 +13,13 @@ from cvmgraph._factors.forms import Form
 from cvmgraph._factors.markov import Model
 from cvmgraph._factors.network import Network
 from cvmgraph._jobs.evolving.machine import compiled_backend
+from cvmgraph._jobs.posteriors.chains import scratch_rows
 from cvmgraph._jobs.posteriors.contraction import contraction
 from cvmgraph._jobs.posteriors.histories import Moves
+from cvmgraph._jobs.posteriors.lanes import LANES
 from cvmgraph._jobs.posteriors.rules import Rules
 from cvmgraph._support.arrays import Floats, Integers
 
-# So many arcs run their chains side by side.
-LANES = 64
 # A batch has so many arcs, and fewer where their vectors would have more entries than this.
 _MOST_ARCS, _MOST_ENTRIES = 256, 2**20
 # Up to so many entries in all, copies of the rules for each step are cheaper than a call for each.
@@ -78,11 +78,18 @@ class Contraction:
 class Batch:
     """Nodes of which no two are neighbours, in order of degree, with their arcs in that order."""
 
-    nodes: Integers
     degrees: Integers
-    arcs: Integers
-    reverse: Integers
     senders: Integers
+    node_table: Integers  # the nodes, and their rows
+    arc_table: Integers  # the arcs, their reverses, and their rows
+
+    @property
+    def nodes(self) -> Integers:
+        return self.node_table[0]  # type: ignore[no-any-return]
+
+    @property
+    def arcs(self) -> Integers:
+        return self.arc_table[0]  # type: ignore[no-any-return]
 
     def by_degree(self) -> Iterator[tuple[int, slice, slice]]:
         """Each degree, and where its nodes and their arcs stand."""
@@ -100,9 +107,10 @@ def arcs_in_a_batch(entries: int) -> int:
 
 def working_memory(network: Network, times: int, moves: int, states: int) -> int:
     """The bytes that one thread needs for a batch and for its chains."""
-    arcs, histories = arcs_in_a_batch(times * moves * states), moves
+    arcs = arcs_in_a_batch(times * moves * states)
     largest = min(arcs + int(network.degrees.max(initial=0)), len(network.neighbours)) + 8
-    return 8 * times * (4 * largest * moves * states + min(arcs, LANES) * histories**2)
+    chains = LANES * scratch_rows(times, moves, moves * states)
+    return 8 * (4 * times * largest * moves * states + chains)
 
 
 def cut(network: Network, entries: int) -> list[list[Batch]]:
@@ -131,8 +139,9 @@ def _batch(network: Network, nodes: Integers) -> Batch:
     degrees = network.degrees[nodes].astype(np.int64)
     before = np.cumsum(degrees) - degrees
     arcs = np.repeat(network.start[nodes] - before, degrees) + np.arange(degrees.sum())
-    reverse = network.reverse[arcs].astype(np.int64)
-    return Batch(nodes.astype(np.int64), degrees, arcs, reverse, np.repeat(nodes, degrees))
+    node_table = np.array([nodes, np.arange(len(nodes))], np.int64)
+    arc_table = np.array([arcs, network.reverse[arcs], np.arange(len(arcs))], np.int64)
+    return Batch(degrees, np.repeat(node_table[0], degrees), node_table, arc_table)
 
 
 class Binder:

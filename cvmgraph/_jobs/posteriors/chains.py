@@ -14,295 +14,281 @@ row 0 begins with the weights of the start. To update a node:
 2. The engine contracts the node's rule with all C, and with all but one.
 3. `send` makes the messages from the partial sums, and `smooth` the marginals from the total.
 
-The innermost loops run over *lanes*, which are arcs side by side, and become vector instructions.
-Numbers are only added, multiplied, divided and compared, so they may be floats or logarithms.
+Each kernel takes eight arcs or nodes at a time, in the numbers of `lanes`. These are only added,
+multiplied, divided and compared, so they may be floats or logarithms.
 """
 
 from typing import Any
 
-import numpy as np
-
 from cvmgraph._backends.compiling import kernel
-from cvmgraph._jobs.posteriors.histories import Moves
-from cvmgraph._support.arrays import Integers
+from cvmgraph._jobs.posteriors.lanes import (
+    LANES,
+    all_above,
+    gather,
+    larger,
+    masked,
+    rows_in,
+    scatter,
+    starts,
+)
+from cvmgraph._support.arrays import Floats, Integers
 
-Numbers = Any  # an array of floats or of logarithms
+Rows = Number = Any
 
-# The entries of `constants`. LEAST keeps a reciprocal finite. A scaled number that is not 0 stays
-# above FLOOR, so no product underflows. Where a chain's past and future agree by less than STRAIN,
-# that floor could show in the result. OLD and NEW are the shares of a damped message.
-ZERO, ONE, LEAST, FLOOR, STRAIN, OLD, NEW = range(7)
-
-
-@kernel
-def _rescale(rows: Numbers, first: int, last: int, by: Numbers, constants: Numbers) -> None:
-    """Divide some rows by a number for each lane, and leave its reciprocal in `by`."""
-    zero, one, least, floor = constants[ZERO], constants[ONE], constants[LEAST], constants[FLOOR]
-    for lane in range(len(by)):
-        by[lane] = one / (by[lane] + least)
-    for row in range(first, last):
-        for lane in range(len(by)):
-            value = rows[row, lane]
-            scaled = value * by[lane]
-            rows[row, lane] = (scaled if scaled > floor else floor) if value > zero else zero
+# The first rows of the scratch. LEAST keeps a reciprocal finite. A scaled number that is not 0
+# stays above FLOOR, so no product underflows. Where a chain's past and future agree by less than
+# STRAIN, that floor could show in the result. OLD and NEW are the shares of a damped message.
+ZERO, ONE, LEAST, FLOOR, STRAIN, OLD, NEW, CONSTANTS = range(8)
+# The columns of `moves`, as in `Moves.table`.
+BEFORE, AFTER, OWN, NEXT = range(4)
 
 
-@kernel
-def _sum(rows: Numbers, first: int, last: int, out: Numbers) -> None:
-    for lane in range(len(out)):
-        out[lane] = rows[first, lane]
-    for row in range(first + 1, last):
-        for lane in range(len(out)):
-            out[lane] += rows[row, lane]
+def scratch_rows(times: int, histories: int, width: int) -> int:
+    """Enough for any kernel here, if a message has `width` entries at each time."""
+    return CONSTANTS + (times + 3) * (3 * width + histories**2 + histories + 2)
 
 
 @kernel
-def _fill(rows: Numbers, value: Any) -> None:
-    flat = rows.reshape(-1)
-    for entry in range(len(flat)):
-        flat[entry] = value
+def _sum(rows: Rows, count: int) -> Number:
+    total = rows[0]
+    for row in range(1, count):
+        total += rows[row]
+    return total
+
+
+@kernel
+def _fill(rows: Rows, count: int, value: Number) -> None:
+    for row in range(count):
+        rows[row] = value
+
+
+@kernel
+def _divide(rows: Rows, count: int, by: Number, constants: Rows) -> None:
+    factor, floor = constants[ONE] / (by + constants[LEAST]), constants[FLOOR]
+    for row in range(count):
+        rows[row] = masked(larger(rows[row] * factor, floor), rows[row])
+
+
+@kernel
+def _normalize(rows: Rows, count: int, constants: Rows) -> Number:
+    total = _sum(rows, count)
+    _divide(rows, count, total, constants)
+    return total
 
 
 @kernel
 def receive(
-    messages: Numbers,  # (arcs, time, move and x)
-    our_arcs: Integers,
-    their_arcs: Integers,
-    moves: Moves,
-    constants: Numbers,
-    first: int,
-    vectors: Numbers,  # out: C, (step, first + lane, move and x)
-    scales: Numbers,  # out: (2, time, first + lane), the edge's Z by step, and the divisor of C
+    messages: Floats,  # (arcs, time, move and x)
+    arcs: Integers,  # (3, count): each arc, its reverse, and its row
+    moves: Integers,
+    scratch: Any,
+    vectors: Floats,  # out: C, (step, row, move and x)
+    scales: Floats,  # out: (row, 2, time), the edge's Z by step, and the divisor of C
 ) -> bool:
     """Find C for some arcs. Return whether every chain was free of strain."""
-    before, after, latest, _ = moves
-    zero, lanes, (_, times, width) = constants[ZERO], len(our_arcs), messages.shape
-    size, states, kind = len(latest), width // len(before), messages.dtype
-    ours, theirs = np.empty((times, width, lanes), kind), np.empty((times, width, lanes), kind)
-    given = np.empty((times, size * size, lanes), kind)  # alpha(g | h)
-    mass = np.empty((times, size, lanes), kind)  # alpha(h)
-    alpha, beta = np.empty((size * size, lanes), kind), np.empty((size * size, lanes), kind)
-    cavity, future = np.empty((width, lanes), kind), np.empty((size, lanes), kind)
-    total, part = np.empty(lanes, kind), np.empty(lanes, kind)
+    _, times, width = messages.shape
+    count = len(moves)
+    size, states = moves[count - 1, BEFORE] + 1, width // count
+    pairs, constants = size * size, rows_in(scratch)
+    ours = constants + CONSTANTS
+    theirs = ours + times * width
+    given = theirs + times * width  # alpha(g | h), by time
+    masses = given + times * pairs  # alpha(h), by time
+    sums = masses + times * size  # as `scales`
+    cavity = sums + 2 * times
+    future = cavity + width
+    alpha = future + size
+    beta = alpha + pairs
+    zero, one, relaxed = constants[ZERO], constants[ONE], True
 
-    for lane in range(lanes):
-        our_arc, their_arc = our_arcs[lane], their_arcs[lane]
+    for first in range(0, arcs.shape[1], LANES):
+        gather(messages, starts(arcs[0], first, times * width), 0, times * width, ours)
+        gather(messages, starts(arcs[1], first, times * width), 0, times * width, theirs)
         for t in range(times):
-            for entry in range(width):
-                ours[t, entry, lane] = messages[our_arc, t, entry]
-                theirs[t, entry, lane] = messages[their_arc, t, entry]
+            now, our, their = given + t * pairs, ours + t * width, theirs + t * width
+            _fill(now, pairs, zero)
+            if t == 0:
+                for h in range(states):
+                    for g in range(states):
+                        now[h * size + g] = our[h] * their[g]
+            else:
+                for m in range(count):
+                    old, new = alpha + moves[m, BEFORE] * size, now + moves[m, AFTER] * size
+                    mine, yours = our + m * states, their + moves[m, OWN]
+                    for n in range(count):
+                        step = mine[moves[n, OWN]] * yours[n * states]
+                        new[moves[n, AFTER]] += old[moves[n, BEFORE]] * step
+            sums[t] = _normalize(now, pairs, constants)
+            for pair in range(pairs):
+                alpha[pair] = now[pair]
+            for h in range(size):
+                masses[t * size + h] = _normalize(now + h * size, size, constants)
 
-    for t in range(times):
-        now, our, their = given[t], ours[t], theirs[t]
-        _fill(now, zero)
-        if t == 0:
-            for h in range(states):
-                for g in range(states):
-                    for lane in range(lanes):
-                        now[h * size + g, lane] = our[h, lane] * their[g, lane]
-        else:
-            for m in range(len(before)):
-                for n in range(len(before)):
-                    old, new = before[m] * size + before[n], after[m] * size + after[n]
-                    mine, yours = m * states + latest[before[n]], n * states + latest[before[m]]
-                    for lane in range(lanes):
-                        now[new, lane] += alpha[old, lane] * our[mine, lane] * their[yours, lane]
-        _sum(now, 0, size * size, total)
-        for lane in range(lanes):
-            scales[0, t, first + lane] = total[lane]
-        _rescale(now, 0, size * size, total, constants)
-        for h in range(size):
-            _sum(now, h * size, (h + 1) * size, part)
-            for lane in range(lanes):
-                mass[t, h, lane] = part[lane]
-            for pair in range(h * size, (h + 1) * size):
-                for lane in range(lanes):
-                    alpha[pair, lane] = now[pair, lane]
-            _rescale(now, h * size, (h + 1) * size, part, constants)
+        rows = starts(arcs[2], first, width)
+        _fill(beta, pairs, one)
+        for t in range(times - 1, -1, -1):
+            now, our, their = given + t * pairs, ours + t * width, theirs + t * width
+            mass, agreement = masses + t * size, zero
+            for h in range(size):
+                ahead = zero
+                for pair in range(h * size, (h + 1) * size):
+                    ahead += now[pair] * beta[pair]
+                agreement += mass[h] * ahead
+                future[h] = masked(one / (ahead + constants[LEAST]), ahead)
+            relaxed &= all_above(agreement * sums[t], constants[STRAIN])
+            if t == 0:
+                sums[times] = _sum(their, states)
+                break
 
-    relaxed, earlier = True, alpha
-    _fill(beta, constants[ONE])
-    for t in range(times - 1, -1, -1):
-        our, their, now = ours[t], theirs[t], given[t]
-        _fill(future, zero)
-        for h in range(size):
-            for pair in range(h * size, (h + 1) * size):
-                for lane in range(lanes):
-                    future[h, lane] += now[pair, lane] * beta[pair, lane]
-        for lane in range(lanes):
-            total[lane] = zero
-        for h in range(size):
-            for lane in range(lanes):
-                total[lane] += mass[t, h, lane] * future[h, lane]
-                future[h, lane] = constants[ONE] / (future[h, lane] + constants[LEAST])
-        for lane in range(lanes):
-            relaxed &= total[lane] * scales[0, t, first + lane] > constants[STRAIN]
-        if t == 0:
-            _sum(their, 0, states, total)
-            for lane in range(lanes):
-                scales[1, 0, first + lane] = total[lane]
-            break
-
-        now = given[t - 1]
-        _fill(earlier, zero)
-        _fill(cavity, zero)
-        for m in range(len(before)):
-            for n in range(len(before)):
-                old, new = before[m] * size + before[n], after[m] * size + after[n]
-                mine, yours = m * states + latest[before[n]], n * states + latest[before[m]]
-                for lane in range(lanes):
-                    ahead = their[yours, lane] * beta[new, lane]
-                    earlier[old, lane] += our[mine, lane] * ahead
-                    cavity[mine, lane] += now[old, lane] * ahead
-        beta, earlier = earlier, beta
-        _sum(beta, 0, size * size, total)
-        _rescale(beta, 0, size * size, total, constants)
-
-        # The likeliest move gets the weight 1, so that the product at a hub cannot overflow.
-        for m in range(len(before)):
-            reached = after[m]
-            for entry in range(m * states, (m + 1) * states):
-                for lane in range(lanes):
-                    value = cavity[entry, lane] * future[reached, lane]
-                    cavity[entry, lane] = value if mass[t, reached, lane] > zero else zero
-            _sum(cavity, m * states, (m + 1) * states, part)
-            for lane in range(lanes):
-                total[lane] = part[lane] if m == 0 or part[lane] > total[lane] else total[lane]
-        for lane in range(lanes):
-            scales[1, t, first + lane] = total[lane]
-        _rescale(cavity, 0, width, total, constants)
-        for lane in range(lanes):
-            for entry in range(width):
-                vectors[t - 1, first + lane, entry] = cavity[entry, lane]
+            past, earlier = given + (t - 1) * pairs, alpha
+            _fill(earlier, pairs, zero)
+            _fill(cavity, width, zero)
+            likeliest = zero
+            for m in range(count):
+                old, new = moves[m, BEFORE] * size, beta + moves[m, AFTER] * size
+                mine, yours, said = our + m * states, their + moves[m, OWN], cavity + m * states
+                for n in range(count):
+                    pair, x = old + moves[n, BEFORE], moves[n, OWN]
+                    ahead = yours[n * states] * new[moves[n, AFTER]]
+                    earlier[pair] += mine[x] * ahead
+                    said[x] += past[pair] * ahead
+                for x in range(states):
+                    said[x] *= future[moves[m, AFTER]]
+                likeliest = larger(likeliest, _sum(said, states))
+            alpha, beta = beta, earlier
+            _normalize(beta, pairs, constants)
+            # The likeliest move gets the weight 1, so that the product at a hub cannot overflow.
+            sums[times + t] = likeliest
+            _divide(cavity, width, likeliest, constants)
+            scatter(vectors, rows, (t - 1) * vectors.shape[1] * width, width, cavity)
+        scatter(scales, starts(arcs[2], first, 2 * times), 0, 2 * times, sums)
     return relaxed
 
 
 @kernel
 def send(
-    partials: Numbers,  # (step, first + lane, move and x)
-    first: int,
-    likelihoods: Numbers,  # (nodes, time, state), with the start in that of time 0
+    partials: Floats,  # (step, row, move and x)
+    likelihoods: Floats,  # (nodes, time, state), with the start in that of time 0
     senders: Integers,
-    arcs: Integers,
-    moves: Moves,
-    constants: Numbers,
-    messages: Numbers,  # in and out
+    arcs: Integers,  # as for `receive`
+    moves: Integers,
+    scratch: Any,
+    messages: Floats,  # in and out
 ) -> None:
     """Replace some messages.
 
     A message is fixed only up to factors a(h+) / a(h) that cancel along time, and two of them can
     be mixed only if they agree on those. So each is scaled to sum to 1 over (s, x), for every h.
     """
-    before, after, latest, _ = moves
-    zero, lanes, (_, times, width) = constants[ZERO], len(arcs), messages.shape
-    size, states, kind = len(latest), width // len(before), messages.dtype
-    fresh, seen = np.empty((width, lanes), kind), np.empty((states, lanes), kind)
-    beta, earlier = np.empty((size, lanes), kind), np.empty((size, lanes), kind)
-    total = np.empty(lanes, kind)
-    _fill(beta, constants[ONE])
-    for t in range(times - 1, -1, -1):
-        for lane in range(lanes):
-            for state in range(states):
-                seen[state, lane] = likelihoods[senders[lane], t, state]
-        if t == 0:
-            _fill(fresh, zero)
-            for state in range(states):
-                for lane in range(lanes):
-                    fresh[state, lane] = seen[state, lane] * beta[state, lane]
-            _sum(fresh, 0, states, total)
-            _rescale(fresh, 0, states, total, constants)
-        else:
-            for lane in range(lanes):
-                for entry in range(width):
-                    fresh[entry, lane] = partials[t - 1, first + lane, entry]
-            m = 0
-            for h in range(size):
-                begin = m * states
-                while m < len(before) and before[m] == h:
-                    reached, state = after[m], latest[after[m]]
-                    for entry in range(m * states, (m + 1) * states):
-                        for lane in range(lanes):
-                            fresh[entry, lane] *= seen[state, lane] * beta[reached, lane]
-                    m += 1
-                _sum(fresh, begin, m * states, total)
-                for lane in range(lanes):
-                    earlier[h, lane] = total[lane]
-                _rescale(fresh, begin, m * states, total, constants)
-            beta, earlier = earlier, beta
-            _sum(beta, 0, size, total)
-            _rescale(beta, 0, size, total, constants)
-        old, new = constants[OLD], constants[NEW]
-        for lane in range(lanes):
-            arc = arcs[lane]
+    _, times, width = messages.shape
+    count = len(moves)
+    size, states = moves[count - 1, BEFORE] + 1, width // count
+    constants = rows_in(scratch)
+    sent = constants + CONSTANTS
+    seen = sent + times * width
+    fresh = seen + times * states
+    beta = fresh + width
+    earlier = beta + size
+
+    for first in range(0, len(senders), LANES):
+        places, rows = starts(arcs[0], first, times * width), starts(arcs[2], first, width)
+        gather(messages, places, 0, times * width, sent)
+        gather(likelihoods, starts(senders, first, times * states), 0, times * states, seen)
+        _fill(beta, size, constants[ONE])
+        for t in range(times - 1, -1, -1):
+            if t == 0:
+                _fill(fresh, width, constants[ZERO])
+                for state in range(states):
+                    fresh[state] = seen[state] * beta[state]
+                _normalize(fresh, states, constants)
+            else:
+                gather(partials, rows, (t - 1) * partials.shape[1] * width, width, fresh)
+                begin = 0
+                for m in range(count):
+                    ahead, end = seen[t * states + moves[m, NEXT]], (m + 1) * states
+                    ahead *= beta[moves[m, AFTER]]
+                    for entry in range(m * states, end):
+                        fresh[entry] *= ahead
+                    h = moves[m, BEFORE]
+                    if m + 1 == count or moves[m + 1, BEFORE] != h:
+                        earlier[h] = _normalize(fresh + begin, end - begin, constants)
+                        begin = end
+                beta, earlier = earlier, beta
+                _normalize(beta, size, constants)
+            message = sent + t * width
             for entry in range(width):
-                value = fresh[entry, lane]
-                mixed = new * value + old * messages[arc, t, entry]
+                mixed = constants[NEW] * fresh[entry] + constants[OLD] * message[entry]
                 # What has become impossible must not linger.
-                messages[arc, t, entry] = mixed if value > zero else zero
+                message[entry] = masked(mixed, fresh[entry])
+        scatter(messages, places, 0, times * width, sent)
 
 
 @kernel
 def smooth(
-    totals: Numbers,  # (step, row, move)
-    likelihoods: Numbers,  # as for `send`
-    nodes: Integers,
-    moves: Moves,
-    constants: Numbers,
-    marginals: Numbers,  # out: (nodes, time, state)
-    scales: Numbers,  # out: (time, row), the node's Z by step
-    weights: Numbers,  # out: (step, row, move), the derivative of log Z by each total
+    totals: Floats,  # (step, row, move)
+    likelihoods: Floats,  # as for `send`
+    nodes: Integers,  # (2, count): each node, and its row
+    moves: Integers,
+    scratch: Any,
+    marginals: Floats,  # out: (nodes, time, state)
+    scales: Floats,  # out: (row, time), the node's Z by step
+    weights: Floats,  # out: (row, step, move), the derivative of log Z by each total
 ) -> bool:
     """Run the chain of some nodes by themselves. Return whether each was free of strain."""
-    before, after, latest, _ = moves
-    zero, lanes, (_, times, states) = constants[ZERO], len(nodes), likelihoods.shape
-    size, kind = len(latest), likelihoods.dtype
-    alpha, seen = np.empty((times, size, lanes), kind), np.empty((times, states, lanes), kind)
-    beta, earlier = np.empty((size, lanes), kind), np.empty((size, lanes), kind)
-    shares, total = np.empty((states, lanes), kind), np.empty(lanes, kind)
-    _fill(alpha, zero)
-    for t in range(times):
-        for lane in range(lanes):
-            for state in range(states):
-                seen[t, state, lane] = likelihoods[nodes[lane], t, state]
-        if t == 0:
-            for state in range(states):
-                for lane in range(lanes):
-                    alpha[0, state, lane] = seen[0, state, lane]
-        else:
-            for m in range(len(before)):
-                left, reached, state = before[m], after[m], latest[after[m]]
-                for lane in range(lanes):
-                    step = totals[t - 1, lane, m] * seen[t, state, lane]
-                    alpha[t, reached, lane] += alpha[t - 1, left, lane] * step
-        _sum(alpha[t], 0, size, total)
-        for lane in range(lanes):
-            scales[t, lane] = total[lane]
-        _rescale(alpha[t], 0, size, total, constants)
+    _, times, states = likelihoods.shape
+    count = len(moves)
+    size, constants = moves[count - 1, BEFORE] + 1, rows_in(scratch)
+    seen = constants + CONSTANTS
+    shares = seen + times * states
+    steps = shares + times * states  # the totals, and later the weights
+    alphas = steps + times * count
+    sums = alphas + times * size
+    beta = sums + times
+    earlier = beta + size
+    zero, relaxed = constants[ZERO], True
 
-    relaxed = True
-    _fill(beta, constants[ONE])
-    for t in range(times - 1, -1, -1):
-        _fill(shares, zero)
-        for h in range(size):
-            state = latest[h]
-            for lane in range(lanes):
-                shares[state, lane] += alpha[t, h, lane] * beta[h, lane]
-        _sum(shares, 0, states, total)
-        for lane in range(lanes):
-            for state in range(states):
-                marginals[nodes[lane], t, state] = shares[state, lane] / total[lane]
-            total[lane] *= scales[t, lane]
-            relaxed &= total[lane] > constants[STRAIN]
-        if t == 0:
-            break
-        _fill(earlier, zero)
-        for m in range(len(before)):
-            left, reached, state = before[m], after[m], latest[after[m]]
-            for lane in range(lanes):
-                ahead = seen[t, state, lane] * beta[reached, lane]
-                earlier[left, lane] += totals[t - 1, lane, m] * ahead
-                weights[t - 1, lane, m] = alpha[t - 1, left, lane] * ahead / total[lane]
-        beta, earlier = earlier, beta
-        _sum(beta, 0, size, total)
-        _rescale(beta, 0, size, total, constants)
+    for first in range(0, nodes.shape[1], LANES):
+        places, rows = starts(nodes[0], first, times * states), starts(nodes[1], first, count)
+        gather(likelihoods, places, 0, times * states, seen)
+        _fill(alphas, times * size, zero)
+        for state in range(states):
+            alphas[state] = seen[state]
+        sums[0] = _normalize(alphas, size, constants)
+        for t in range(1, times):
+            past, now, step = alphas + (t - 1) * size, alphas + t * size, steps + (t - 1) * count
+            gather(totals, rows, (t - 1) * totals.shape[1] * count, count, step)
+            for m in range(count):
+                chance = step[m] * seen[t * states + moves[m, NEXT]]
+                now[moves[m, AFTER]] += past[moves[m, BEFORE]] * chance
+            sums[t] = _normalize(now, size, constants)
+
+        _fill(beta, size, constants[ONE])
+        _fill(shares, times * states, zero)
+        for t in range(times - 1, 0, -1):
+            past, step, share = (
+                alphas + (t - 1) * size,
+                steps + (t - 1) * count,
+                shares + t * states,
+            )
+            _fill(earlier, size, zero)
+            for m in range(count):
+                ahead = seen[t * states + moves[m, NEXT]] * beta[moves[m, AFTER]]
+                weight = past[moves[m, BEFORE]] * ahead
+                earlier[moves[m, BEFORE]] += step[m] * ahead
+                share[moves[m, NEXT]] += step[m] * weight
+                step[m] = weight
+            agreement = _normalize(share, states, constants)
+            relaxed &= all_above(agreement, constants[STRAIN])
+            factor = constants[ONE] / agreement
+            for m in range(count):
+                step[m] *= factor
+            beta, earlier = earlier, beta
+            _normalize(beta, size, constants)
+        for state in range(states):
+            shares[state] = alphas[state] * beta[state]
+        relaxed &= all_above(_normalize(shares, states, constants) * sums[0], constants[STRAIN])
+        scatter(marginals, places, 0, times * states, shares)
+        scatter(scales, starts(nodes[1], first, times), 0, times, sums)
+        entries = (times - 1) * count
+        scatter(weights, starts(nodes[1], first, entries), 0, entries, steps)
     return relaxed

@@ -26,6 +26,11 @@ class Moves(NamedTuple):
     def next(self) -> Integers:
         return self.latest[self.after]
 
+    @property
+    def table(self) -> Integers:
+        """A row for each move, in order of the history that it leaves."""
+        return np.column_stack([self.before, self.after, self.own, self.next])
+
 
 def most_moves(allowed: Booleans, length: int) -> int:
     """How many runs of `length` steps there are, which is about the number of moves."""

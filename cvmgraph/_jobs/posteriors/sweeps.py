@@ -3,6 +3,7 @@
 import functools
 import threading
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,14 +11,7 @@ import numpy as np
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.posteriors import chains
 from cvmgraph._jobs.posteriors.arithmetic import FLOATS, SUPPORT, Arithmetic
-from cvmgraph._jobs.posteriors.batches import (
-    LANES,
-    Batch,
-    Binder,
-    Contraction,
-    arcs_in_a_batch,
-    cut,
-)
+from cvmgraph._jobs.posteriors.batches import Batch, Binder, Contraction, cut
 from cvmgraph._jobs.posteriors.histories import Moves
 from cvmgraph._jobs.posteriors.rules import Rules
 from cvmgraph._support.arrays import Booleans, Floats, Integers
@@ -61,6 +55,14 @@ class _Update:
     weights: Floats
 
 
+@attrs.frozen(eq=False)
+class _Room:
+    """Where one thread works."""
+
+    memory: Floats  # of the back end
+    scratch: Any  # of the chains
+
+
 class Sweeper:
     """Holds the messages. `likelihoods` are logarithms (nodes, time, state), the start included."""
 
@@ -81,7 +83,7 @@ class Sweeper:
         self._marginals = np.zeros_like(likelihoods)
         _, times, width = messages.shape
         self._rounds = cut(model._network, times * width)
-        self._lanes = min(LANES, arcs_in_a_batch(times * width))
+        self._moves = moves.table
         binder = Binder(model, rules, moves, times - 1)
         self._contractions = {batch: binder.bind(batch) for each in self._rounds for batch in each}
         self._size = max(each.partials.end for each in self._contractions.values())
@@ -90,7 +92,7 @@ class Sweeper:
         if not self.arithmetic.logarithmic:
             floor = np.where(likelihoods > -np.inf, self.arithmetic.floor, 0)
             likelihoods = np.maximum(np.exp(likelihoods), floor)
-        self._likelihoods = self.arithmetic.typed(likelihoods)
+        self._likelihoods = likelihoods
 
     @property
     def marginals(self) -> Floats:
@@ -113,7 +115,7 @@ class Sweeper:
 
         def measure(batch: Batch) -> None:
             found = self._listen(batch, constants)
-            edges, scales = logarithm(found.edge_scales).sum(axis=(1, 2))
+            edges, scales = logarithm(found.edge_scales).sum(axis=(0, 2))
             parts[batch] = logarithm(found.node_scales).sum() + scales - edges / 2
 
         share_out(measure, list(self._contractions), self._threads)
@@ -123,7 +125,7 @@ class Sweeper:
         arithmetic, own, next = self.arithmetic, self.moves.own, self.moves.next
         for batch, contraction in self._contractions.items():
             weights = arithmetic.logarithm(self._listen(batch, arithmetic.constants(0)).weights)
-            memory = self._memory()
+            weights, memory = weights.swapaxes(0, 1), self._room().memory
             totals = arithmetic.logarithm(contraction.totals.within(memory)[:, : len(batch.nodes)])
             vectors = contraction.vectors.within(memory)
             found = []
@@ -141,72 +143,56 @@ class Sweeper:
                 found.append(Term(nodes, slots, own, next, incoming, scaled, chances, log_totals))
             yield from found
 
-    def _memory(self) -> Floats:
-        if not hasattr(self._local, "memory"):
-            self._local.memory = np.zeros(self._size)
-        memory: Floats = self._local.memory
-        return memory
+    def _room(self) -> _Room:
+        if not hasattr(self._local, "room"):
+            _, times, width = self.messages.shape
+            rows = chains.scratch_rows(times, len(self.moves.latest), width)
+            self._local.room = _Room(np.zeros(self._size), self.arithmetic.scratch(rows))
+        room: _Room = self._local.room
+        return room
 
     def _update(self, batch: Batch, constants: Floats, changes: list[float]) -> None:
-        decode, typed = self.arithmetic.decode, self.arithmetic.typed
+        decode, room = self.arithmetic.decode, self._room()
         before = decode(self._marginals[batch.nodes])
         self._listen(batch, constants)
         changes.append(np.abs(decode(self._marginals[batch.nodes]) - before).max())
-        partials = typed(self._contractions[batch].partials.within(self._memory()))
-        for first in range(0, len(batch.arcs), self._lanes):
-            lanes = slice(first, first + self._lanes)
-            chains.send(
-                partials,
-                first,
-                self._likelihoods,
-                batch.senders[lanes],
-                batch.arcs[lanes],
-                self.moves,
-                constants,
-                typed(self.messages),
-            )
+        chains.send(
+            self._contractions[batch].partials.within(room.memory),
+            self._likelihoods,
+            batch.senders,
+            batch.arc_table,
+            self._moves,
+            room.scratch,
+            self.messages,
+        )
 
     def _listen(self, batch: Batch, constants: Floats) -> _Update:
         """Find the marginals of a batch, and leave its partial sums in this thread's memory."""
-        contraction, memory, typed = (
-            self._contractions[batch],
-            self._memory(),
-            self.arithmetic.typed,
-        )
-        times, relaxed = self.messages.shape[1], True
-        vectors = typed(contraction.vectors.within(memory))
+        contraction, room, times = self._contractions[batch], self._room(), self.messages.shape[1]
+        room.scratch.view(float)[: len(constants)] = constants
         found = _Update(
-            np.empty((2, times, len(batch.arcs))),
-            np.empty((times, len(batch.nodes))),
-            np.empty((times - 1, len(batch.nodes), len(self.moves.before))),
+            np.empty((len(batch.arcs), 2, times)),
+            np.empty((len(batch.nodes), times)),
+            np.empty((len(batch.nodes), times - 1, len(self._moves))),
         )
-        for first in range(0, len(batch.arcs), self._lanes):
-            lanes = slice(first, first + self._lanes)
-            relaxed &= chains.receive(
-                typed(self.messages),
-                batch.arcs[lanes],
-                batch.reverse[lanes],
-                self.moves,
-                constants,
-                first,
-                vectors,
-                typed(found.edge_scales),
-            )
-        if not relaxed:
+        vectors = contraction.vectors.within(room.memory)
+        if not chains.receive(
+            self.messages, batch.arc_table, self._moves, room.scratch, vectors, found.edge_scales
+        ):
             raise Strained
         if self.arithmetic is FLOATS:
-            contraction(memory)
+            contraction(room.memory)
         else:
-            self._contract_out_of_range(batch, contraction, memory)
+            self._contract_out_of_range(batch, contraction, room.memory)
         if not chains.smooth(
-            typed(contraction.totals.within(memory)),
+            contraction.totals.within(room.memory),
             self._likelihoods,
-            batch.nodes,
-            self.moves,
-            constants,
-            typed(self._marginals),
-            typed(found.node_scales),
-            typed(found.weights),
+            batch.node_table,
+            self._moves,
+            room.scratch,
+            self._marginals,
+            found.node_scales,
+            found.weights,
         ):
             raise Strained
         return found
