@@ -6,7 +6,7 @@ from cvmgraph._cli.models import add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
 from cvmgraph._cli.options import Group, Options, Parser, number
 from cvmgraph._cli.printing import subject
-from cvmgraph._cli.starts import EPIDEMICS, add_start_options, read_start_options
+from cvmgraph._cli.starts import EPIDEMICS, START_OPTIONS, add_start_options, read_start_options
 from cvmgraph._cli.stationary import add_limit_options
 
 _PARAMETERS = ("temperature", "beta", "coupling", "field", "infection", "recovery", "waning")
@@ -43,7 +43,7 @@ def execute(options: Options) -> int:
     usual = "infection" if options.peek("model") in EPIDEMICS else "temperature"
     parameter, (low, high) = options.take("parameter", usual), options.take("bracket")
     recipe = read_model_options(options, varied=[parameter])
-    has_start = "initial" in options or "infected" in options
+    has_start = any(name in options for name in START_OPTIONS)
     start = read_start_options(options, recipe.name) if has_start else None
     method = methods.read_method(options, recipe)
     settings = options.take_given("tolerance", "max_steps") | methods.read_hardware_options(options)

@@ -25,7 +25,7 @@ def read_output(
     if name not in options:
         return None
     path = as_path(options.take(name))
-    for source in map(as_path, inputs):
+    for source in map(as_path, [*inputs, str(options.peek("initial"))]):
         if os.path.exists(path) and os.path.exists(source) and path.samefile(source):
             raise UsageError(f"{flag(name)} {path} would overwrite the input; name another file")
     if path.suffix.lower() not in suffixes:

@@ -1,15 +1,22 @@
 """Options that say how the nodes start."""
 
+import os
+import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 import cvmgraph as cvm
 from cvmgraph._cli.networks import find_labels
-from cvmgraph._cli.options import Group, Options, UsageError, setting
+from cvmgraph._cli.options import Group, Options, UsageError, flag, setting
+from cvmgraph._files.starts import read_start
+from cvmgraph._support.errors import InvalidValueError
 
-EPIDEMICS = {"sis": "SI", "sir": "SIR", "sirs": "SIR"}
+EPIDEMICS = {"si": "SI", "sis": "SI", "sir": "SIR", "sirs": "SIR", "seir": "SEIR"}
+_LISTS = {"infected": "I", "recovered": "R"}
+START_OPTIONS = ("initial", *_LISTS)
 
 
 def add_start_options(group: Group) -> None:
@@ -17,47 +24,66 @@ def add_start_options(group: Group) -> None:
         "--initial",
         metavar="START",
         help="of every node: a magnetization for ising, a chance of being infected for an "
-        "epidemic, a state, or one probability for each state, as in 0.8,0.1,0.1",
+        "epidemic, a state, or one probability for each state, as in 0.8,0.1,0.1. Or a file, "
+        "with a node and its start in each row",
     )
-    group.add_argument(
-        "--infected",
-        nargs="+",
-        action="extend",
-        metavar="NODE",
-        help="the nodes that start infected; the rest follow --initial, or are susceptible",
-    )
+    for name in _LISTS:
+        group.add_argument(
+            flag(name),
+            nargs="+",
+            action="extend",
+            metavar="NODE",
+            help=f"the nodes that start {name}; the rest follow --initial, or are susceptible",
+        )
 
 
 @attrs.frozen
 class Start:
+    """Nodes that are named in `lists` go before those of the file, and those before `everyone`."""
+
     everyone: Any
-    infected: tuple[str, ...] = ()
+    lists: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
+    file: str | None = None
+    encoding: str | None = None
 
     def initial(self, model: cvm.Model) -> Any:
-        if not self.infected:
+        if not self.lists and self.file is None:
             return self.everyone
-        nodes = find_labels(self.infected, model.nodes, "node")
-        return defaultdict(self._rest, dict.fromkeys(nodes, "I"))
+        named: dict[Any, str] = {}
+        for name, typed in self.lists.items():
+            for node in find_labels(typed, model.nodes, "node"):
+                if named.setdefault(node, _LISTS[name]) != _LISTS[name]:
+                    raise UsageError(f"node {node!r} is both infected and recovered; name it once")
+        read = read_start(self.file, model.nodes, model.states, self.encoding) if self.file else {}
+        if self.everyone is not None:
+            return defaultdict(self._rest, read | named)
+        if absent := [node for node in model.nodes if node not in read]:
+            raise InvalidValueError(f"{self.file} gives no start to node {absent[0]!r}; add a row")
+        return read
 
     def _rest(self) -> Any:
         return self.everyone
 
 
 def read_start_options(options: Options, model: str) -> Start:
-    if model in EPIDEMICS:
-        if "initial" not in options and "infected" not in options:
+    states, text = EPIDEMICS.get(model, ""), options.peek("initial")
+    lists = options.take_given(*(name for name, state in _LISTS.items() if state in states))
+    options.refuse_untaken(f"with --model {model}", *_LISTS)
+    if _names_file(text, states):
+        file, encoding = options.take("initial"), options.peek("encoding")
+        return Start("S" if states else None, lists, file, encoding)
+    if states:
+        if text is None and "infected" not in lists:
             raise UsageError(
                 f"--model {model} needs a start; add --infected NODE, or --initial with every "
-                "node's chance of being infected"
+                "node's chance of being infected or with a file"
             )
-        everyone = _epidemic_start(options.take("initial", "S"), EPIDEMICS[model])
-        return Start(everyone, tuple(options.take("infected", ())))
-    options.refuse_untaken(f"with --model {model}", "infected")
+        return Start(_epidemic_start(options.take("initial", "S"), states), lists)
     text = options.require("initial", f"--model {model}")
     value = setting(text)
     if model == "ising":
         if not isinstance(value, float):
-            raise UsageError(f"--initial is {text!r}; give a magnetization from -1 to 1")
+            raise UsageError(f"--initial is {text!r}; give a magnetization from -1 to 1, or a file")
         return Start(value)
     if isinstance(value, list):
         return Start(_probabilities(text, value, options.peek("states") or len(value)))
@@ -66,17 +92,24 @@ def read_start_options(options: Options, model: str) -> Start:
     return Start(int(value))
 
 
+def _names_file(text: str | None, states: str) -> bool:
+    """A number or a state is never a file's name. A mistyped name is known by its ending."""
+    if text is None or not isinstance(setting(text), str) or text.upper() in list(states):
+        return False
+    return os.path.isfile(text) or bool(re.search(r"[/\\]\D|\.[a-z]{2,4}$", text, re.IGNORECASE))
+
+
 def _epidemic_start(text: str, states: str) -> Any:
     value = setting(text)
     if isinstance(value, list):
         return _probabilities(text, value, len(states))
     if isinstance(value, float) and 0 <= value <= 1:
-        return [1 - value, value, 0.0][: len(states)]
+        return [{"S": 1 - value, "I": value}.get(state, 0.0) for state in states]
     if text.upper() in list(states):
         return text.upper()
     raise UsageError(
         f"--initial is {text!r}; give a chance from 0 to 1 of being infected, one of the states "
-        f"{', '.join(states)}, or their probabilities. --infected takes nodes"
+        f"{', '.join(states)}, their probabilities, or a file. --infected takes nodes"
     )
 
 

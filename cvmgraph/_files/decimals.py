@@ -10,7 +10,7 @@ from cvmgraph._files.listing import Source, shown
 from cvmgraph._files.text import option
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
-TRUTH = {"true": "1", "false": "0"}
+TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:

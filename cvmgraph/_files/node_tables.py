@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from cvmgraph._files.cells import Table, split_table
-from cvmgraph._files.decimals import MISSING, is_number, read_numbers
+from cvmgraph._files.decimals import MISSING, TRUTH, is_number, read_numbers
 from cvmgraph._files.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
 from cvmgraph._files.listing import Source, TableOptions, open_source, shown
 from cvmgraph._files.text import option
@@ -64,8 +64,8 @@ class NodeTable:
         return ["" if cell.lower() in MISSING else cell for cell in cells]
 
     def numbers(self, column: str) -> list[float | None]:
-        body = self.body
-        return read_numbers(self.source, self.cells(column), body.lines, body.delimiter, "entry")
+        cells = [TRUTH.get(cell.lower(), cell) for cell in self.cells(column)]
+        return read_numbers(self.source, cells, self.body.lines, self.body.delimiter, "entry")
 
     def steps(
         self, column: str, step_length: Any = None, first_time: Any = None, date_format: Any = None
@@ -93,13 +93,14 @@ class NodeTable:
 
     def labels(self, column: str, known: Iterable[Hashable]) -> list[Hashable]:
         """The one of `known` that each row names, as in `labels("node", model.nodes)`."""
-        labels, found = Labels(known, column), []
-        for row, cell in enumerate(self.body.column(self.columns[column])):
-            try:
-                found.append(labels[cell])
-            except UnknownLabelError as error:
-                raise UnknownLabelError(str(self.error(row, str(error)))) from None
-        return found
+        labels, cells = Labels(known, column), self.body.column(self.columns[column])
+        return [self.label(row, cell, labels) for row, cell in enumerate(cells)]
+
+    def label(self, row: int, cell: str, labels: Labels) -> Hashable:
+        try:
+            return labels[cell]
+        except UnknownLabelError as error:
+            raise UnknownLabelError(str(self.error(row, str(error)))) from None
 
     def error(self, row: int, message: str) -> Exception:
         """A refusal that names the file and the line of this row."""
@@ -134,7 +135,9 @@ def read_node_table(
     index = [0] if header and is_index(header[0]) else []
     free = [k for k in range(width) if k not in named and k not in index and any(body.column(k))]
     # Of `id` and `name`, the nodes are in the column that the model knows best.
-    holders = [k for k in named if named[k] == "node"] or (free + index if header else [0])
+    holders = [k for k in named if named[k] == "node"] or (
+        free + index if header and width > 1 else [0]
+    )
     spare = index and len(free) <= len({*required} - {*named.values()})
     if not holders:
         raise source.error("no column holds the nodes; head one with 'node'")
@@ -164,9 +167,11 @@ def read_node_table(
 
 
 def _role(heading: str, patterns: Mapping[str, str]) -> str | None:
-    # The caller's roles go before the node's many names.
-    roles = [role for role, pattern in patterns.items() if re.fullmatch(pattern, word(heading))]
-    return roles[-1] if roles else None
+    # The caller's roles go before the node's many names. Brackets hold a unit, or are as in P(I).
+    for text in word(heading.replace("(", "")), word(heading):
+        if roles := [role for role, pattern in patterns.items() if re.fullmatch(pattern, text)]:
+            return roles[-1]
+    return None
 
 
 def _split(source: Source, known: Labels) -> Table:
@@ -190,7 +195,9 @@ def _split_header(
     for top, row in enumerate(table.rows[:TITLE_ROWS]):
         body, roles = table.below(top + 1), {_role(cell, patterns) for cell in row} - {None}
         holds_node = any(map(known.knows, row))
-        headed = len(roles) > 1 or (len(row) >= width and ("node" in roles or is_index(row[0])))
+        headed = len(roles) >= min(2, width) or (
+            len(row) >= width and ("node" in roles or is_index(row[0]))
+        )
         if headed and not known.knows(row[0]):
             return row, body.without(row)
         if is_default_header(row) and (not holds_node or body.lacks_numbers(len(row))):
