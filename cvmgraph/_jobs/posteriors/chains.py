@@ -33,7 +33,8 @@ from cvmgraph._jobs.posteriors.lanes import (
 )
 from cvmgraph._support.arrays import Floats, Integers
 
-Rows = Number = Any
+Rows = Any
+Number = Any
 
 # The first rows of the scratch. LEAST keeps a reciprocal finite. A scaled number that is not 0
 # stays above FLOOR, so no product underflows. Where a chain's past and future agree by less than
