@@ -1,9 +1,8 @@
 import runpy
-from pathlib import Path
 
 import pytest
 
-EXAMPLES = sorted((Path(__file__).resolve().parents[2] / "examples").glob("*.py"))
+from tests.release.blocks import EXAMPLES
 
 
 def check_ferromagnet(names, printed):

@@ -5,24 +5,17 @@ one paragraph that ends with a colon and speaks of printing or output. In it, `.
 text. If it speaks of seconds, or `<!-- varies -->` stands before it, its numbers are not compared.
 """
 
-import inspect
 import itertools
 import re
 import sys
 import types
-from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
+from tests.release.blocks import FENCE, PAGES, body, run_tests_in
+
 VARIES = "<!-- varies -->"
-
-
-def body(fence):
-    return re.sub(rf"(?m)^{fence[1]}", "", fence[3])
 
 
 def shown_output(fence, following):
@@ -43,20 +36,6 @@ def agrees(printed, shown, *, varies):
 
     pattern = ".*".join(re.escape(plain(part)) for part in shown.split("..."))
     return re.fullmatch(pattern, plain(printed)) is not None
-
-
-def call_as_pytest_would(test, request):
-    choices = []
-    for mark in getattr(test, "pytestmark", []):
-        if mark.name == "parametrize":
-            names, rows = mark.args
-            names = re.findall(r"\w+", names) if isinstance(names, str) else names
-            rows = rows if len(names) > 1 else [[row] for row in rows]
-            choices.append([dict(zip(names, row, strict=True)) for row in rows])
-    for choice in itertools.product(*choices):
-        given = {name: value for row in choice for name, value in row.items()}
-        fixtures = inspect.signature(test).parameters.keys() - given.keys()
-        test(**given, **{name: request.getfixturevalue(name) for name in fixtures})
 
 
 @pytest.mark.usefixtures("empty_folder")
@@ -81,8 +60,7 @@ def test_the_python_blocks_run_and_print_what_they_show(page, capsys, monkeypatc
         shown, varies = shown_output(fence, following)
         if shown is not None:
             assert agrees(printed, shown, varies=varies), f"{page.name}:{line} prints\n{printed}"
-        for name in re.findall(r"(?m)^def (test\w*)", body(fence)):
-            call_as_pytest_would(getattr(module, name), request)
+        run_tests_in(body(fence), module, request)
         capsys.readouterr()
 
 
