@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: .venv/installed
 	$(BIN)/python examples/ferromagnet.py
@@ -14,6 +14,10 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/docs-installed
+	$(BIN)/python -m sphinx -q -W --keep-going -E -c docs/site . build/site
+	@echo "Open build/site/index.html in a browser."
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py
@@ -28,5 +32,10 @@ $(BIN)/pip:
 # The environment has its own copy of the metadata that setuptools leaves here.
 .venv/installed: setup.cfg | $(BIN)/pip
 	$(BIN)/pip install -q --disable-pip-version-check -e ".[test,lint]"
+	rm -rf cvmgraph.egg-info
+	touch $@
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[docs]"
 	rm -rf cvmgraph.egg-info
 	touch $@

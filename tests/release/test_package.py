@@ -30,7 +30,7 @@ def test_the_declared_dependencies_are_those_imported():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
     extras = setup["options.extras_require"]
-    lists = [extras[name] for name in extras if name not in {"test", "lint"}]
+    lists = [extras[name] for name in extras if name not in {"test", "docs", "lint"}]
     declared = re.findall(r"(?m)^\w+", "\n".join([setup["options"]["install_requires"], *lists]))
     imported = {
         name.partition(".")[0]
