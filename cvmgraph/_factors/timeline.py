@@ -15,7 +15,7 @@ import numpy as np
 
 from cvmgraph._factors.markov import Model
 from cvmgraph._support.arrays import Floats
-from cvmgraph._support.integration import Equations, Integration
+from cvmgraph._support.integration import Equations, Integration, Review
 
 LOOKS = 1000
 # A change is smooth once neither half of its interval holds this share of it.
@@ -140,7 +140,7 @@ def follow(
     *,
     start: float = 0.0,
     tolerance: float,
-    floor: float,
+    review: Review,
 ) -> Iterator[Floats]:
     """The solution at each of the rising `times`, from `initial` at `start`."""
     waiting = deque(times.tolist())
@@ -152,7 +152,7 @@ def follow(
             continue
         span = max(start, period.start), period.end
         integration = Integration(
-            equations_in(period), initial, *span, tolerance=tolerance, floor=floor
+            equations_in(period), initial, *span, tolerance=tolerance, review=review
         )
         while waiting and waiting[0] <= period.end:
             yield integration.at(waiting.popleft())

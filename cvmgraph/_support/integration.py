@@ -16,6 +16,7 @@ from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
 
 Equations = Callable[[float, Floats], Floats]
+Review = Callable[[Floats], tuple[Floats, float]]
 
 # The method of order 8 holds twice the vectors of that of order 5.
 _MOST_FOR_HIGH_ORDER = 1 << 20
@@ -35,7 +36,11 @@ def vectors_held(size: int) -> int:
 class Integration:
     """The solution from `start` to `end`, to be read at rising times.
 
-    The error of a step in each unknown y is held to `tolerance * (abs(y) + floor)`.
+    The error of a step in each unknown y is held to `tolerance * (abs(y) + floor)`. Before each
+    step, `review` gives that floor, and the unknowns with any drift from their constraints undone.
+
+    Attributes:
+        steps: How many steps the solver has taken.
     """
 
     def __init__(
@@ -46,13 +51,20 @@ class Integration:
         end: float,
         *,
         tolerance: float,
-        floor: float,
+        review: Review,
     ) -> None:
-        self._equations, self._tolerance, self._floor = equations, tolerance, floor
+        self._equations, self._tolerance = equations, tolerance
+        self._review, (initial, self._floor) = review, review(initial)
         method = _explicit_method(len(initial) <= _MOST_FOR_HIGH_ORDER)
         self._solver = method(self._checked, start, initial, end, **self._tolerances(1))
-        self._steps, self._stiff = 0, False
+        self.steps, self._stiff = 0, False
         self._between: Any = None
+
+    def advance(self, time: float, most_steps: int) -> float:
+        """Go on to `time`, or until that many steps have been taken in all. Return the time."""
+        while self._solver.t < time and self.steps < most_steps:
+            self._step()
+        return min(time, float(self._solver.t))
 
     def at(self, time: float) -> Floats:
         """The unknowns at a time that is no earlier than the last one asked for."""
@@ -79,9 +91,13 @@ class Integration:
 
     def _step(self) -> None:
         self._between = None
-        self._steps += 1
+        self.steps += 1
+        self._solver.y, self._floor = self._review(self._solver.y)
+        if self._stiff:
+            self._solver.D[0] = self._solver.y  # which shifts the whole past that BDF remembers
+        self._solver.atol = self._solver.rtol * self._floor
         with np.errstate(all="ignore"):  # a step that overflows is rejected
-            if not self._stiff and self._steps % _STEPS_BETWEEN_CHECKS == 0 and self._is_stiff():
+            if not self._stiff and self.steps % _STEPS_BETWEEN_CHECKS == 0 and self._is_stiff():
                 self._turn_implicit()
             reason = self._solver.step()
         if self._solver.status == "failed" or not math.isfinite(self._solver.y.sum()):
@@ -113,7 +129,6 @@ class Integration:
         for _ in range(_POWER_ITERATIONS):
             vector = product(vector / (np.linalg.norm(vector) or 1))
             growth = float(np.linalg.norm(vector))
-        # Nothing may move at all, in a state that is stationary to the last digit.
         return bool(growth * solver.step_size > _STABILITY_BOUND)
 
     def _turn_implicit(self) -> None:

@@ -1,7 +1,8 @@
 """The differential equations of a plan, as a function of one vector of beliefs."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from itertools import accumulate, pairwise
 from typing import Any
 
 import attrs
@@ -16,8 +17,9 @@ from cvmgraph._jobs.evolving.machine import Machine, Violation
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.checks import real_number
 from cvmgraph._support.errors import InvalidValueError
-from cvmgraph._support.integration import Equations, vectors_held
+from cvmgraph._support.integration import Equations, Review, vectors_held
 from cvmgraph._support.memory import require_memory
+from cvmgraph._trajectories.pairs import Kind
 
 TOLERANCE = 1e-8
 
@@ -25,7 +27,7 @@ TOLERANCE = 1e-8
 PAST, NOW = 0, 1
 
 _USUAL_EVALUATIONS = 300
-# Smaller probabilities than this are followed to an absolute error, unless the start is as small.
+# Probabilities below a floor between these are followed to an absolute error.
 _FLOOR, _LOWEST_FLOOR = 1e-2, 1e-20
 # One instant at a rate below the second leaves less than the first in an empty state.
 _TRACE, _FASTEST = 1e-22, 1e-22 / INSTANT
@@ -37,13 +39,22 @@ def check_tolerance(tolerance: Any) -> float:
 
 
 class Flow:
-    """One run of a continuous model. `machine_for` gives the machine for a number of steps."""
+    """One run of a continuous model. `machine_for` gives the machine for a number of steps.
+
+    Attributes:
+        shapes: The shapes of the tables that the vector holds, one after the other.
+    """
 
     def __init__(self, machine_for: Callable[[int], Machine]) -> None:
         self._machine_for = machine_for
         self._choose(_USUAL_EVALUATIONS)
         self._evaluations = 0
-        self._rows = unknowns(self.machine.plan)
+        plan = self.machine.plan
+        self._rows = unknowns(plan)
+        self.shapes = [
+            (rows.stop if isinstance(rows, slice) else len(rows), plan.stores[key].width)
+            for key, rows in self._rows.items()
+        ]
 
     def start(self, marginals: Floats) -> Floats:
         """The beliefs of independent nodes."""
@@ -61,6 +72,16 @@ class Flow:
         self._step(beliefs, time)
         return self._gathered(NOW, Derivative)
 
+    def euler_step(self, beliefs: Floats, length: float) -> Floats:
+        """As a step of the plan does, it also makes tables agree that must."""
+        slopes = self.slopes(beliefs, 0.0)
+        return self._gathered(NOW, lambda key: key) + length * slopes
+
+    def tables(self, beliefs: Floats) -> list[Floats]:
+        """Views of the vector."""
+        ends = pairwise(accumulate((rows * width for rows, width in self.shapes), initial=0))
+        return [beliefs[slice(*at)].reshape(of) for at, of in zip(ends, self.shapes, strict=True)]
+
     def equations_in(self, period: Period) -> Equations:
         return lambda time, beliefs: self.slopes(beliefs, period.moment(time))
 
@@ -69,32 +90,59 @@ class Flow:
     ) -> Iterator[Floats]:
         """The beliefs at each of `times`."""
         beliefs = self.start(marginals)
-        floor = self.floor(beliefs, marginals, timeline[0].first, timeline[-1].end)
-        return follow(self.equations_in, timeline, beliefs, times, tolerance=tolerance, floor=floor)
+        review = self.reviewer(beliefs, marginals, timeline[0].first, timeline[-1].end)
+        return follow(
+            self.equations_in, timeline, beliefs, times, tolerance=tolerance, review=review
+        )
 
-    def floor(self, beliefs: Floats, marginals: Floats, time: float, duration: float) -> float:
-        """The smallest probability whose relative error counts: that of the seed of an outbreak."""
+    def reviewer(self, beliefs: Floats, marginals: Floats, time: float, duration: float) -> Review:
+        """What a solver calls between its steps, from this start on.
+
+        Tables that overlap drift apart by rounding, so they are made to agree again. The floor is
+        the smallest probability from which an outbreak may grow: its seed, or what is left of a
+        state in the trough between two waves.
+        """
         speed = float(np.abs(self.slopes(beliefs, time)).max(initial=0))
         if not speed < _FASTEST:
             raise InvalidValueError(
                 f"the rates reach {speed:.2g}, which is too fast to follow; "
                 "measure time in a smaller unit"
             )
-        seed = min(float(marginals[marginals > 0].min()), speed * duration or 1)
-        return max(min(_FLOOR, seed), _LOWEST_FLOOR)
+        seed = min(_FLOOR, float(marginals[marginals > 0].min()), speed * duration or 1)
+        peaks = np.zeros(marginals.shape[1])
 
-    def observe(self, beliefs: Floats, time: float, worst: Violation) -> tuple[Floats, Violation]:
-        """The marginals and the worst violation so far. The machine's tables at `NOW` follow."""
-        self._step(beliefs, self._bound[0] if self._bound else time)
+        def review(beliefs: Floats) -> tuple[Floats, float]:
+            self._look_at(beliefs)
+            columns = self.machine.table(MARGINALS, self.memory, NOW).T
+            largest = np.array([column.max() for column in columns])
+            np.maximum(peaks, largest, out=peaks)
+            floor = float(largest.min(where=largest < peaks / 2, initial=seed))
+            return self._gathered(NOW, lambda key: key), max(floor, _LOWEST_FLOOR)
+
+        return review
+
+    def marginals(self, beliefs: Floats, time: float) -> Floats:
+        """Until the next call, `moments` and `violation` are those of these beliefs too."""
+        self._look_at(beliefs, time)
         marginals = self.machine.table(MARGINALS, self.memory, NOW)
         marginals = np.where(marginals < _TRACE, 0.0, np.minimum(marginals, 1.0))
         self.machine.table(MARGINALS, self.memory, PAST)[:] = marginals
+        return marginals
+
+    def moments(self, kinds: Collection[Kind]) -> dict[Kind, Floats]:
+        return self.machine.moments(kinds, self.memory, NOW) if kinds else {}
+
+    def violation(self, time: float, worst: Violation) -> Violation:
         found = self.machine.violation(self.memory, NOW, Violation())
-        return marginals, worst if worst.size >= found.size else attrs.evolve(found, time=time)
+        return worst if worst.size >= found.size else attrs.evolve(found, time=time)
 
     def _choose(self, evaluations: int) -> None:
         self.machine, self._planned = self._machine_for(evaluations), evaluations
         self._bound: tuple[float, Run] | None = None
+
+    def _look_at(self, beliefs: Floats, time: float = 0.0) -> None:
+        """Fill the tables at `NOW`, which are the same at any rates."""
+        self._step(beliefs, self._bound[0] if self._bound else time)
 
     def _step(self, beliefs: Floats, time: float) -> None:
         self._evaluations += 1
@@ -103,14 +151,9 @@ class Flow:
             self._choose(2 * self._evaluations)
         if self._bound is None or self._bound[0] != time:
             self._bound = time, self.machine.at(time)
-        first = 0
-        for key, rows in self._rows.items():
-            table = self.machine.table(key, self.memory, PAST)
-            count = len(table) if isinstance(rows, slice) else len(rows)
-            part = beliefs[first : first + count * table.shape[1]]
+        for (key, rows), table in zip(self._rows.items(), self.tables(beliefs), strict=True):
             # A solver may try beliefs just below 0, of which no conditional can be taken.
-            table[rows] = np.maximum(part, 0).reshape(count, -1)
-            first += len(part)
+            self.machine.table(key, self.memory, PAST)[rows] = np.maximum(table, 0)
         self._bound[1](self.memory, NOW)
 
     def _gathered(self, time: int, store_of: Callable[[Any], Any]) -> Floats:

@@ -15,7 +15,7 @@ from cvmgraph._engine.planning.planner import planner_for, spend_budget
 from cvmgraph._factors.markov import EulerStep, Model, require_model
 from cvmgraph._factors.timeline import periods
 from cvmgraph._jobs.evolving.drift import Drift, find_drift
-from cvmgraph._jobs.evolving.flow import NOW, TOLERANCE, Flow, check_tolerance
+from cvmgraph._jobs.evolving.flow import TOLERANCE, Flow, check_tolerance
 from cvmgraph._jobs.evolving.machine import (
     NEIGHBOUR_PAIR,
     Machine,
@@ -200,9 +200,9 @@ class Solver:
         course = flow.follow(start, periods(self.model, times), times, tolerance)
         with progress_bar(len(times), self.declared.name, show=progress) as count:
             for place, beliefs in enumerate(course):
-                marginals, worst = flow.observe(beliefs, recorder.clock(place), worst)
-                moments = flow.machine.moments(kinds, flow.memory, NOW) if kinds else {}
-                recorder.add(place, marginals if times[place] else start, moments)
+                marginals = flow.marginals(beliefs, recorder.clock(place))
+                worst = flow.violation(recorder.clock(place), worst)
+                recorder.add(place, marginals if times[place] else start, flow.moments(kinds))
                 count(1)
         return worst
 

@@ -23,7 +23,7 @@ from cvmgraph._jobs.stationary.reference import (
     singled_out,
     uniform_start,
 )
-from cvmgraph._jobs.stationary.settling import MAX_STEPS, require_constant
+from cvmgraph._jobs.stationary.settling import MAX_STEPS, each_step, require_constant
 from cvmgraph._jobs.stationary.spectrum import BASIS, leading_mode
 from cvmgraph._jobs.stationary.stability import CriticalPoint, Stability, fixed_point_name
 from cvmgraph._regions.approximation import Approximation
@@ -124,7 +124,7 @@ def critical_point(
             raise
         value, found = search.crossing_of_absorbing_state(failure)
     found.confirm()
-    if abs(found.result.growth - 1) > _AGREEMENT + 10 * tolerance:
+    if abs(found.result._excess) > _AGREEMENT + 10 * tolerance:
         caution(
             f"the growth of perturbations jumps across 1 at {parameter} = {value:.6g}, where it is "
             f"{found.result.growth:.6g}; the state or the rule changes abruptly there"
@@ -162,7 +162,7 @@ class _Search:
             raise WrongStartError(self._no_crossing(analysis(first), analysis(last)))
 
         def excess(value: float) -> float:
-            return analysis(value).result.growth - 1
+            return analysis(value).result._excess
 
         value = float(
             brentq(excess, near, far, xtol=1e-14 * abs(last - first), rtol=self.tolerance)
@@ -171,7 +171,7 @@ class _Search:
 
     def crossing_of_absorbing_state(self, failure: Error) -> tuple[float, "_Analysis"]:
         """Past a threshold a mixed start leads to another stable state, which hides it."""
-        orbit = Orbit(self.solver_at(sum(self.ends) / 2))
+        orbit = Orbit.of(self.solver_at(sum(self.ends) / 2))
         for position in absorbing_states(orbit):
             state = orbit.model.states[position]
             with contextlib.suppress(WrongStartError):
@@ -185,8 +185,9 @@ class _Search:
         raise failure
 
     def _no_crossing(self, first: "_Analysis", last: "_Analysis") -> str:
+        unit = each_step(self.solver_at(self.ends[0]).model)
         growths = (
-            f"by {end.result.growth:.6g} a step at {self.parameter} = {value:g}, around "
+            f"by {end.result.growth:.6g} {unit} at {self.parameter} = {value:g}, around "
             + fixed_point_name(end.result)
             for end, value in zip((first, last), self.ends, strict=True)
         )
@@ -211,10 +212,10 @@ class _Analysis:
         model = solver.model
         start = default_start(model) if initial is None else model.initial_marginals(initial)
         self._guessed = start is None
-        self._orbit = orbit = Orbit(solver)
+        self._orbit = orbit = Orbit.of(solver)
         orbit.require_room(BASIS + 20, "finding the leading eigenvalue")
         state = fixed_point(orbit, disordered_start(model) if start is None else start, max_steps)
-        self._violation = orbit.machine.violation(orbit.memory, orbit.time, Violation())
+        self._violation = orbit.violation(Violation())
         self._mode = functools.partial(leading_mode, orbit, *state, accuracy=accuracy)
         self.result = self._mode(seed=1)
 
@@ -239,11 +240,12 @@ class _Analysis:
                 f"is a fixed point too; give initial={others[0]!r} for its stability or its "
                 "threshold, or any other start to keep this one"
             )
-        again = self._mode(seed=2).growth
-        if abs(again - self.result.growth) > _AGREEMENT * max(1, again):
+        again = self._mode(seed=2)
+        if abs(again._excess - self.result._excess) > _AGREEMENT * max(1, 1 + again._excess):
             caution(
                 f"the leading eigenvalue is ill-conditioned, as on long directed chains: two "
-                f"random perturbations give the growths {self.result.growth:.6g} and {again:.6g}"
+                f"random perturbations give the growths {self.result.growth:.6g} and "
+                f"{again.growth:.6g}"
             )
 
 

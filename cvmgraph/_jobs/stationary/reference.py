@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cvmgraph._factors.markov import Model
-from cvmgraph._jobs.stationary.orbit import Orbit
-from cvmgraph._jobs.stationary.settling import settle
+from cvmgraph._jobs.stationary.orbit import FlowOrbit, Orbit
+from cvmgraph._jobs.stationary.settling import come_to_rest, settle
 from cvmgraph._support.arrays import Booleans, Floats, Integers
 from cvmgraph._support.errors import Error, InvalidValueError
 
@@ -17,6 +17,9 @@ _TOLERANCE = 1e-10
 _SAME, _PROBING_STEPS = 1e-12, 2
 # A probability below the first that keeps losing the second share of itself tends to zero.
 _VANISHING, _LOSS, _WATCHED_STEPS = 1e-8, 1e-4, 10
+_NEWTON = {"fatol": 1e-13, "maxiter": 50}
+
+Symmetrizer = Callable[[list[Floats]], None]  # changes the tables in place
 
 
 class WrongStartError(InvalidValueError):
@@ -72,10 +75,21 @@ def is_frozen(orbit: Orbit, states: Booleans) -> bool:
 def fixed_point(orbit: Orbit, start: Floats, max_steps: int) -> tuple[Floats, Floats]:
     """The carried beliefs and the marginals of the fixed point that `start` leads to."""
     symmetrize = _symmetrizer(orbit, start)
+    find = _by_integration if isinstance(orbit, FlowOrbit) else _by_steps
+    if found := find(orbit, start, max_steps, symmetrize):
+        return found
+    raise WrongStartError(
+        f"no fixed point was reached from this start in {max_steps:,} steps for {orbit.model!r}; "
+        "raise max_steps, or give as `initial` a start closer to the state in question"
+    )
 
+
+def _by_steps(
+    orbit: Orbit, start: Floats, max_steps: int, symmetrize: Symmetrizer
+) -> tuple[Floats, Floats] | None:
     def plain() -> None:
         orbit.step()
-        symmetrize()
+        symmetrize(orbit.tables())
 
     def damped() -> None:
         before = orbit.read()
@@ -90,10 +104,41 @@ def fixed_point(orbit: Orbit, start: Floats, max_steps: int) -> tuple[Floats, Fl
             for _ in range(_WATCHED_STEPS):
                 step()
             return _limit(before[0], orbit.read()), _limit(before[1], orbit.marginals)
-    raise WrongStartError(
-        f"no fixed point was reached from this start in {max_steps:,} steps for {orbit.model!r}; "
-        "raise max_steps, or give as `initial` a start closer to the state in question"
+    return None
+
+
+def _by_integration(
+    orbit: Any, start: Floats, max_steps: int, symmetrize: Symmetrizer
+) -> tuple[Floats, Floats] | None:
+    rest = come_to_rest(
+        orbit, start, tolerance=_TOLERANCE, max_steps=max_steps, symmetrize=symmetrize
     )
+    if not (rest.period or _seek_centre(orbit, symmetrize)):
+        return None
+    # A vanishing probability loses its share in the time that the run took to rest, if not sooner.
+    beliefs = orbit.read()
+    later = beliefs + rest.time * orbit.flow.slopes(beliefs, 0.0)
+    orbit.write(np.where(_limit(beliefs, later) == 0, 0.0, beliefs))
+    return orbit.read(), orbit.marginals
+
+
+def _seek_centre(orbit: FlowOrbit, symmetrize: Symmetrizer) -> bool:
+    """Newton's method, for the fixed point around which a run goes on circling."""
+    from scipy.optimize import root
+
+    def change(beliefs: Floats) -> Floats:
+        after = orbit.flow.euler_step(beliefs, orbit.step_length)
+        symmetrize(orbit.flow.tables(after))
+        return after - beliefs
+
+    try:
+        found = root(change, orbit.read(), method="krylov", options=_NEWTON)
+    except ValueError:  # its Jacobian gave no direction
+        return False
+    # From a wide cycle it may run into an absorbing state, which is not the one meant.
+    inside = ((found.x > _VANISHING) | (orbit.read() <= _VANISHING)).all()
+    orbit.write(np.where(orbit.read() > 0, found.x, 0.0))
+    return bool(found.success and inside)
 
 
 def _limit(earlier: Floats, later: Floats) -> Floats:
@@ -131,14 +176,14 @@ def _symmetries(orbit: Orbit, start: Floats) -> list[Integers]:
     ]
 
 
-def _symmetrizer(orbit: Orbit, start: Floats) -> Callable[[], None]:
+def _symmetrizer(orbit: Orbit, start: Floats) -> Symmetrizer:
     """A function that restores the symmetries, which rounding breaks where they are unstable."""
     orders = _symmetries(orbit, start)
     widths = {width for _, width in orbit.shapes} if orders else set()
     averages = {width: _average(width, orders) for width in widths}
 
-    def symmetrize() -> None:
-        for table in orbit.tables() if orders else ():
+    def symmetrize(tables: list[Floats]) -> None:
+        for table in tables if orders else ():
             table[:] = table @ averages[table.shape[1]]
 
     return symmetrize

@@ -8,10 +8,11 @@ import numpy as np
 
 from cvmgraph._factors.markov import Model, require_model
 from cvmgraph._jobs.evolving.machine import Violation
-from cvmgraph._jobs.stationary.orbit import Orbit
+from cvmgraph._jobs.stationary.orbit import FlowOrbit, Orbit
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.checks import real_number, whole_number
 from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._support.integration import Integration
 
 TOLERANCE = 1e-10
 MAX_STEPS = 10_000
@@ -23,6 +24,7 @@ _ROUNDING = 2e-14
 _MARGIN = 4
 # The phases of a cycle lie this many times further apart than either can still move.
 _SEPARATION = 1000
+_WINDOW_SHARE = 0.25  # of the real time so far
 
 
 @attrs.frozen
@@ -38,6 +40,11 @@ def require_constant(model: Model) -> None:
             "this model varies in time, so it has no stationary state; give it constant settings "
             "and contacts, or follow it with evolve"
         )
+
+
+def each_step(model: Model) -> str:
+    """What a change is counted in, for a message."""
+    return "in a unit of time" if model.continuous else "a step"
 
 
 def check_limits(tolerance: float, max_steps: int) -> None:
@@ -69,7 +76,7 @@ def settle(
             if left <= 2:
                 last.append(_beliefs(orbit))
         done += window
-        orbit.machine.violation(orbit.memory, orbit.time, Violation())  # raises on NaN
+        orbit.violation(Violation())  # raises on NaN
         now = last[-1]
         residual, return_residual = _distance(now, last[-2]), _distance(now, last[-3])
         moved = _distance(now, earlier, _ROUNDING)
@@ -82,6 +89,50 @@ def settle(
             if residual > _SEPARATION * remaining:
                 return Settling(2, return_residual)
     return Settling(None, residual)
+
+
+@attrs.frozen
+class Rest(Settling):
+    """Where an integration stopped. The residual is the largest change in a unit of time."""
+
+    steps: int
+    time: float
+    worst: Violation
+
+
+def come_to_rest(
+    orbit: FlowOrbit,
+    start: Floats,
+    *,
+    tolerance: float,
+    max_steps: int,
+    symmetrize: Callable[[list[Floats]], None] = lambda tables: None,
+    count: Callable[[int], object] = lambda steps: None,
+) -> Rest:
+    """`settle` in real time: integrate from these marginals, and leave `orbit` at the end."""
+    flow, accuracy = orbit.flow, min(max(tolerance / 10, 1e-13), 1e-6)
+
+    def equations(time: float, beliefs: Floats) -> Floats:
+        slopes = flow.slopes(beliefs, 0.0)
+        symmetrize(flow.tables(slopes))
+        return slopes
+
+    orbit.start(start)
+    earlier, shortest = orbit.read(), _SHORTEST_WINDOW * orbit.step_length
+    review = flow.reviewer(earlier, start, 0.0, shortest)
+    course = Integration(equations, earlier, 0.0, math.inf, tolerance=accuracy, review=review)
+    time, speed, remaining, worst, period = 0.0, math.nan, math.inf, Violation(), None
+    while not period and (done := course.steps) < max_steps:
+        begin, time = time, course.advance(time + max(shortest, _WINDOW_SHARE * time), max_steps)
+        count(course.steps - done)
+        orbit.write(now := np.maximum(course.at(time), 0))
+        worst = orbit.violation(worst, time)
+        moved = _distance(now, earlier, max(accuracy, _ROUNDING))
+        before, remaining = remaining, _remaining(moved, moved / (time - begin), speed)
+        earlier, speed = now, moved / (time - begin)
+        period = 1 if max(before, remaining) <= tolerance else None
+    course.close()
+    return Rest(period, float(np.abs(equations(time, earlier)).max()), course.steps, time, worst)
 
 
 def _beliefs(orbit: Orbit) -> Floats:

@@ -49,11 +49,16 @@ def leading_mode(
         inert = _inert_beliefs(orbit, occurring, generator) if frozen else beliefs
         found.append(_across(orbit, beliefs, inert, disturbed, marginals, accuracy))
     eigenvalue, mode = max(found, key=lambda each: abs(each[0]))
+    if length := orbit.step_length:
+        eigenvalue, mode = max(found, key=lambda each: each[0].real)
+        eigenvalue = (eigenvalue - 1) / length if eigenvalue else complex(-np.inf)
     if mode.any():
         # The sign is that of the last state, where it changes most.
         mode = mode * np.copysign(1, mode[np.abs(mode[:, -1]).argmax(), -1]) / np.abs(mode).max()
     states = orbit.model.states
-    return Stability(eigenvalue=eigenvalue, mode=mode, marginals=marginals, states=states)
+    return Stability(
+        eigenvalue=eigenvalue, mode=mode, marginals=marginals, states=states, step_length=length
+    )
 
 
 def _stepper(orbit: Orbit, steps: int) -> Map:
@@ -83,20 +88,30 @@ def _inside(
     """Perturb the probabilities that are not zero. There the update is smooth."""
     scales = np.where(beliefs > 0, beliefs + _FLOOR, 0.0)
     first = np.divide(disturbed - beliefs, scales, out=np.zeros_like(scales), where=scales > 0)
+    once = _derivative(_stepper(orbit, 1), beliefs, scales)
+    if orbit.step_length:
+        eigenvalue, vector = _eigenpair(once, first, "LR", accuracy)
+    else:
+        twice = _derivative(_stepper(orbit, 2), beliefs, scales)
+        eigenvalue, vector = _outermost(once, twice, first, accuracy)
+    if not eigenvalue:
+        return 0j, np.zeros_like(orbit.marginals)
+    mode = vector.real
+    shift = _DIFFERENCE / np.abs(mode).max() * mode * scales
+    change = _next_marginals(orbit, beliefs + shift) - _next_marginals(orbit, beliefs - shift)
+    return complex(eigenvalue.real, abs(eigenvalue.imag)), change
+
+
+def _outermost(once: Map, twice: Map, first: Floats, accuracy: float) -> Eigenpair:
     # Two steps at once merge the pairs λ and -λ of a bipartite graph, which Arnoldi cannot rank.
-    twice = _derivative(_stepper(orbit, 2), beliefs, scales)
     square, vector = _eigenpair(twice, first, "LM", accuracy)
     if not square:
-        return 0j, np.zeros_like(orbit.marginals)
-    once = _derivative(_stepper(orbit, 1), beliefs, scales)
+        return square, vector
     eigenvalue = cmath.sqrt(square)
     image = (once(vector.real) + 1j * once(vector.imag)) / eigenvalue
     if np.linalg.norm(vector + image) < accuracy**0.5 * np.linalg.norm(vector):
         eigenvalue, image = -eigenvalue, -image
-    mode = (vector + image).real
-    shift = _DIFFERENCE / np.abs(mode).max() * mode * scales
-    change = _next_marginals(orbit, beliefs + shift) - _next_marginals(orbit, beliefs - shift)
-    return complex(eigenvalue.real, abs(eigenvalue.imag)), change
+    return eigenvalue, vector + image
 
 
 def _inert_beliefs(orbit: Orbit, occurring: Booleans, generator: np.random.Generator) -> Floats:

@@ -17,8 +17,9 @@ class Stationary:
         phases: The state as a `Trajectory` of one time, or of two for a cycle, the even one
             first. It has the tables and files: `phases.to_csv`, `phases.save`.
         period: 1 for a fixed point, 2 for a cycle, and None if the run did not converge.
-        residual: The largest change of a belief over the last period, or the last step.
-        steps: The number of steps that were run.
+        residual: The largest change of a belief over the last period, or the last step. For a
+            continuous model, the largest derivative of a belief.
+        steps: The number of steps that were run, or that the integration took.
     """
 
     phases: Trajectory

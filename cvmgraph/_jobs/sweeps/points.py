@@ -50,6 +50,7 @@ class Job:
     build: Any
     approximation: Approximation
     steps: int | None
+    times: tuple[float, ...] | None
     initial: Any
     measure: Callable[[Any], Mapping[str, float]] | None
     correlations: bool
@@ -59,13 +60,17 @@ class Job:
     threads: int | None
     token: str  # the same for all copies of this job, and for no other
 
+    @property
+    def stationary(self) -> bool:
+        return self.steps is None and self.times is None
+
     def model(self, point: Point) -> Model:
         arguments: dict[str, Value] = dict(point.parameters)
         if point.seed is not None:
             arguments["seed"] = point.seed
         make: Any = self.build if callable(self.build) else self.build.replace
         model: Model = make(**arguments)
-        (require_constant if self.steps is None else require_model)(model)
+        (require_constant if self.stationary else require_model)(model)
         return model
 
 
@@ -106,7 +111,7 @@ def run_point(job: Job, point: Point, only_marks: bool) -> Outcome | str:
 
 def _measured(solver: Solver, job: Job, *, taken: Container[str]) -> dict[str, float]:
     result: Stationary | Trajectory
-    if job.steps is None:
+    if job.stationary:
         result, _ = solve(
             solver,
             initial=job.initial,
@@ -117,9 +122,13 @@ def _measured(solver: Solver, job: Job, *, taken: Container[str]) -> dict[str, f
         run = result.phases
         checks = {"converged": float(result.converged), "cycle": float(result.period == 2)}
     else:
-        record = None if job.measure else Record(nodes=(), times=[-1])
         result = run = solver.evolve(
-            steps=job.steps, initial=job.initial, correlations=job.correlations, record=record
+            steps=job.steps,
+            times=job.times,
+            tolerance=job.tolerance if job.times else None,
+            initial=job.initial,
+            correlations=job.correlations,
+            record=None if job.measure else Record(nodes=(), times=None if job.times else [-1]),
         )
         checks = {}
     checks["violation"] = result.violation
@@ -145,7 +154,14 @@ def _means(run: Trajectory, model: Model, correlations: bool) -> dict[str, float
         means[f"share_{name}"] = run.share(state)
     if correlations and model._energy_terms(1) is not None:
         means["energy"] = run.energy
-    return {name: float(series.mean()) for name, series in means.items()}
+    if not model.continuous:
+        return {name: float(series.mean()) for name, series in means.items()}
+    endings = [*(f"@{time:.12g}" for time in run.times[:-1]), ""]
+    return {
+        name + ending: float(value)
+        for name, series in means.items()
+        for ending, value in zip(endings, series, strict=True)
+    }
 
 
 def _description(model: Model) -> dict[str, object]:
@@ -171,7 +187,8 @@ def _signature(solver: Solver, job: Job) -> tuple[float, ...]:
     def weighed(marginals: Floats) -> float:
         return float((marginals * weights).sum())
 
-    orbit = Orbit(solver, pairs_of_run(solver, job.correlations))
+    orbit = Orbit.of(solver, pairs_of_run(solver, job.correlations))
     orbit.start(weights / weights.sum(axis=1, keepdims=True))
     orbit.step(_SIGNATURE_STEPS)
-    return weighed(start), weighed(orbit.marginals)
+    # Faster rates make shorter steps, with the same marginals.
+    return weighed(start), weighed(orbit.marginals) * (orbit.step_length or 1)

@@ -33,6 +33,7 @@ def settings_of(job: Job, parameters: list[str], seeded: bool) -> dict[str, obje
         "seeded": seeded,
         "approximation": zlib.crc32(json.dumps(_declaration(job.approximation)).encode()),
         "steps": job.steps,
+        "times": job.times and list(job.times),
         **(limits if job.steps is None else {}),
         "correlations": job.correlations,
         "own_measure": job.measure is not None,

@@ -14,6 +14,7 @@ import numpy as np
 from cvmgraph._backends.interface import Backend
 from cvmgraph._factors.labels import in_order
 from cvmgraph._factors.markov import Model
+from cvmgraph._jobs.evolving.flow import check_tolerance
 from cvmgraph._jobs.evolving.machine import check_backend
 from cvmgraph._jobs.evolving.notices import TOLERATED_MISS
 from cvmgraph._jobs.stationary.settling import MAX_STEPS, TOLERANCE, check_limits
@@ -27,6 +28,7 @@ from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 from cvmgraph._support.memory import require_memory
 from cvmgraph._support.progress import progress_bar
 from cvmgraph._support.writing import FileName
+from cvmgraph._trajectories.times import real_times, steps_or_times
 
 _BYTES_PER_POINT = 3000
 _REPEATED_RUNS = 3
@@ -40,6 +42,7 @@ def sweep(
     initial: Any,
     seeds: int | Iterable[int] | None = None,
     steps: int | None = None,
+    times: Iterable[float] | None = None,
     measure: Callable[[Any], Mapping[str, float]] | None = None,
     correlations: bool = False,
     executor: Any = None,
@@ -62,13 +65,15 @@ def sweep(
         initial: As for `evolve`.
         seeds: The seeds of the disorder, or their number `n` for 0 to `n - 1`.
         steps: The time at which to measure. By default, the stationary state is measured.
+        times: For a continuous model, in place of `steps`. The default measure has the last of
+            them under its plain names, and each earlier one under names such as "share_I@0.5".
         measure: A function from the `Trajectory`, or the `Stationary`, to a mapping from names to
             numbers. By default: the global magnetization and the share of each state.
         correlations: Whether the runs keep correlations. The default measure then has the energy.
         executor: A `concurrent.futures` executor or a Dask client. By default, points run here.
         store: A file that keeps each point as it finishes. Points that it holds are not run again.
-        tolerance: As for `stationary`. Only without `steps`.
-        max_steps: As for `stationary`. Only without `steps`.
+        tolerance: As for `stationary`, or with `times` as for `evolve`. Not with `steps`.
+        max_steps: As for `stationary`. Not with `steps` or `times`.
         backend: As for `evolve`.
         threads: The threads of each point. By default one for each core, or one on an executor.
         progress: Whether to show a progress bar at a terminal.
@@ -79,6 +84,12 @@ def sweep(
     check_backend(backend)
     if steps is not None and (tolerance, max_steps) != (TOLERANCE, MAX_STEPS):
         raise InvalidValueError("tolerance and max_steps serve stationary states; leave out steps")
+    if times is not None:
+        check_tolerance(tolerance)
+        if max_steps != MAX_STEPS:
+            raise InvalidValueError("max_steps serves stationary states; leave out it or times")
+    if isinstance(build, Model) and (steps is not None or times is not None):
+        steps_or_times(build.continuous, steps, None if times is None else [0])
     if measure is not None and not callable(measure):
         raise InvalidTypeError(f"measure is {measure!r}; give a function of the result")
     require_switch("correlations", correlations)
@@ -87,6 +98,7 @@ def sweep(
         build=build,
         approximation=require_approximation(approximation),
         steps=None if steps is None else whole_number("steps", steps),
+        times=None if times is None else tuple(real_times("times", times).tolist()),
         initial=initial,
         measure=measure,
         correlations=bool(correlations),

@@ -77,7 +77,7 @@ class MasterEquation:
             times,
             start=0.0 if first is None else times[0],
             tolerance=_TOLERANCE,
-            floor=_FLOOR / initial.size,
+            review=lambda joint: (joint, _FLOOR / joint.size),
         )
         return (each.reshape(self._shape) for each in course)
 
