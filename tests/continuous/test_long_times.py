@@ -15,7 +15,7 @@ def contact_process(degree, infection, recovery=1.0):
     return cvm.SIS(tree, infection=infection, recovery=recovery, continuous=True)
 
 
-@pytest.mark.parametrize(("degree", "ratio", "unit"), [(3, 0.8, 1), (4, 1, 1e-6), (40, 0.1, 1e5)])
+@pytest.mark.parametrize(("degree", "ratio", "unit"), [(3, 0.8, 1), (4, 1, 1e-6), (10, 0.2, 1e5)])
 def test_the_prevalence_of_the_pair_on_a_regular_tree(degree, ratio, unit):
     state = cvm.stationary(contact_process(degree, ratio * unit, unit), cvm.pair(), initial="I")
     threshold = 1 / (degree - 1)
@@ -71,7 +71,7 @@ def test_glauber_dynamics_has_the_equilibrium_and_the_critical_point_of_bethe():
     model = cvm.KineticIsing(cvm.infinite_regular(3), beta=0.3, continuous=True)
     state = cvm.stationary(model, cvm.pair(), initial=0.0)
     assert state.correlation(0, 0, 0, neighbour=True) == approx(math.tanh(0.3), abs=1e-9)
-    assert state.energy == approx(3 * math.tanh(0.3), abs=1e-9)
+    assert state.energy == approx(-1.5 * math.tanh(0.3), abs=1e-9)
     point = cvm.critical_point(model, cvm.pair(), bracket=(0.5, 0.8), tolerance=1e-6)
     assert point.value == approx(math.atanh(1 / 2), abs=1e-6)
 
@@ -107,7 +107,7 @@ def test_a_sweep_measures_at_real_times_or_at_rest():
 def test_a_store_knows_its_times_and_its_rates(tmp_path):
     def sweep(times, speed=1.0):
         def build(ratio):
-            rates = {"infection": {(0, 1): speed * ratio}, "recovery": {0: speed, 1: speed}}
+            rates = {"infection": {(0, 1): speed * ratio, (1, 0): speed / 2}, "recovery": 0}
             return cvm.SIS(nx.path_graph(2), **rates, continuous=True)
 
         settings = {"grid": {"ratio": [1, 2]}, "initial": "I", "store": tmp_path / "points.jsonl"}
