@@ -47,6 +47,17 @@ def epidemic() -> None:
     assert np.allclose(run.marginals, cvm.exact(model, steps=5, initial=initial).marginals)
 
 
+def observations() -> None:
+    model = cvm.SIR(cvm.read_network("contacts.csv"), infection=0.3, recovery=0.0)
+    seen, start = [("Bo", 1, "I"), ("Cy", 2, "S")], [0.9, 0.1, 0.0]
+    found: cvm.Posterior = cvm.posterior(
+        model, cvm.pair(), steps=3, initial=start, observations=seen
+    )
+    truth = cvm.exact(model, steps=3, initial=start, observations=seen)
+    assert np.allclose(found.marginals, truth.marginals, atol=1e-5)
+    assert found.sources()[0][0] == "Bo"
+
+
 def equilibrium() -> None:
     Path("pair.uai").write_text("MARKOV 2 2 2 1 2 0 1 4 1 2 3 4\n", encoding="utf-8")
     result: cvm.Inference = cvm.infer(cvm.read_factor_graph("pair.uai"))
@@ -59,4 +70,5 @@ if __name__ == "__main__":
     assert Path(cvm.__file__).with_name("py.typed").is_file()
     spins()
     epidemic()
+    observations()
     equilibrium()
