@@ -80,8 +80,7 @@ def posterior(
             model, approximation, start, likelihoods, tolerance, max_sweeps, progress
         )
     else:
-        most = max_sweeps or MOST_SWEEPS
-        with progress_bar(most, "sweeps", show=progress) as advance:
+        with progress_bar(100, "converging", show=progress) as advance:
             found = solution = solve(
                 model,
                 memory=memory,
@@ -89,7 +88,7 @@ def posterior(
                 likelihoods=likelihoods,
                 earlier=None if earlier is None else messages_from(earlier, model, memory),
                 tolerance=tolerance,
-                max_sweeps=most,
+                max_sweeps=max_sweeps or MOST_SWEEPS,
                 threads=threads,
                 advance=advance,
             )

@@ -1,10 +1,19 @@
-"""Sweep until the marginals stand still, with no more damping than that takes."""
+"""Sweep until the marginals stand still, and change the way of sweeping when it stalls."""
 
+import itertools
+import math
 from collections.abc import Callable
 
 import attrs
 
 from cvmgraph._jobs.posteriors.sweeps import Sweeper
+
+# The damping, and whether to blend sweeps. Each way has runs that only it brings to an end.
+_WAYS = ((0.0, True), (0.5, False), (0.5, True), (0.8, False), (0.8, True))
+# A way has stalled when so many sweeps, and more if they are damped, gain less than a fifth.
+_PATIENCE = 40
+# Before these have passed, the messages are too far off for a blend to help.
+_PLAIN_SWEEPS = 3
 
 
 @attrs.frozen
@@ -14,16 +23,29 @@ class Outcome:
 
 
 def settle(
-    sweeper: Sweeper, tolerance: float, most: int, advance: Callable[[int], object]
+    sweeper: Sweeper, tolerance: float, most: int, depth: int, advance: Callable[[int], object]
 ) -> Outcome:
-    damping, changes = 0.0, []
-    sweep = 0
-    while sweep < most:
-        sweep += 1
-        changes.append(sweeper.sweep(damping) / (1 - damping))
-        advance(1)
-        if changes[-1] <= tolerance:
+    """`depth` is that of the `Mixer`. `advance` counts the percent of the digits that stand."""
+    ways = itertools.cycle(_WAYS)
+    damping, blends = next(ways)
+    mixer, jumped, shown = None, False, 0
+    least, stalled = math.inf, 0
+    for sweep in itertools.count(1):
+        change = sweeper.sweep(damping) / (1 - damping)
+        # Only a sweep from where the last one ended can show that nothing moves.
+        if (change <= tolerance and not jumped) or sweep == most:
             break
-        if len(changes) >= 40 and min(changes[-20:]) > 0.8 * min(changes[:-20]):
-            damping, changes = min(0.9, (1 + damping) / 2), changes[-1:]
-    return Outcome(changes[-1], sweep)
+        percent = max(shown, int(100 * math.log(max(change, tolerance)) / math.log(tolerance)))
+        advance(percent - shown)
+        shown = percent
+
+        least, stalled = (change, 0) if change < 0.8 * least else (least, stalled + 1)
+        if stalled > _PATIENCE / (1 - damping):
+            (damping, blends), mixer, least = next(ways), None, math.inf
+        jumped = bool(blends and depth and sweep > _PLAIN_SWEEPS and change > tolerance)
+        if jumped:
+            mixer = mixer or sweeper.mixer(depth)
+            mixer.mix(sweeper.changes)
+        else:
+            mixer = None
+    return Outcome(change, sweep)

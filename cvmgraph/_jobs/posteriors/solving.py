@@ -12,6 +12,7 @@ from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.posteriors.arithmetic import FLOATS, LOGARITHMS, SUPPORT, Arithmetic
 from cvmgraph._jobs.posteriors.batches import working_memory
 from cvmgraph._jobs.posteriors.histories import most_moves, moves_of
+from cvmgraph._jobs.posteriors.mixing import depth_within
 from cvmgraph._jobs.posteriors.observations import Likelihoods
 from cvmgraph._jobs.posteriors.rules import allowed_moves, read_rules
 from cvmgraph._jobs.posteriors.settling import Outcome, settle
@@ -20,7 +21,7 @@ from cvmgraph._jobs.posteriors.warming import warm
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import InvalidValueError
-from cvmgraph._support.memory import require_memory
+from cvmgraph._support.memory import memory_limit, require_memory
 from cvmgraph._trajectories.posterior import Messages
 
 MOST_SWEEPS = 2000
@@ -72,7 +73,7 @@ def solve(
 
     def settled(arithmetic: Arithmetic, messages: Floats) -> tuple[Sweeper, Outcome, float]:
         sweeper = problem.sweeper(arithmetic, table, messages)
-        outcome = settle(sweeper, tolerance, max_sweeps, advance)
+        outcome = settle(sweeper, tolerance, max_sweeps, problem.depth, advance)
         return sweeper, outcome, sweeper.log_evidence()
 
     try:
@@ -111,20 +112,25 @@ class Problem:
         self._require_room(states, memory)  # the fewest there can be, before any rule is read
         self._rules = read_rules(model, times - 1)
         allowed = allowed_moves(self._rules, states)
-        self._require_room(most_moves(allowed, memory), memory)
+        size = self._require_room(most_moves(allowed, memory), memory)
         self.moves = moves_of(allowed, memory)
         self.shape = len(model._network.neighbours), times, len(self.moves.before) * states
+        # Blending sweeps only saves time, so it takes no more than the memory to spare.
+        spare = memory_limit() * 4 // 5 - size
+        self.depth = depth_within(spare, math.prod(self.shape), math.prod(likelihoods.shape))
 
-    def _require_room(self, moves: int, memory: int) -> None:
+    def _require_room(self, moves: int, memory: int) -> int:
         network, (times, nodes, states) = self._model._network, self._likelihoods.shape
         arcs = len(network.neighbours)
         # Beside the messages: transmissions, and a few copies of the likelihoods and marginals.
         size = 8 * times * (arcs * (moves * states + 1) + 6 * nodes * states)
+        size += self._threads * working_memory(network, times, moves, states)
         require_memory(
-            size + self._threads * working_memory(network, times, moves, states),
+            size,
             f"the posterior of {nodes:,} nodes and {arcs // 2:,} edges over {times - 1:,} steps",
             "take fewer steps" + (", a shorter history" if memory > 1 else "") + " or fewer edges",
         )
+        return size
 
     def sweeper(self, arithmetic: Arithmetic, table: Floats, messages: Floats) -> Sweeper:
         rules = [each.support() for each in self._rules] if arithmetic is SUPPORT else self._rules

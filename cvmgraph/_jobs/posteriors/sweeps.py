@@ -13,6 +13,7 @@ from cvmgraph._jobs.posteriors import chains
 from cvmgraph._jobs.posteriors.arithmetic import FLOATS, SUPPORT, Arithmetic
 from cvmgraph._jobs.posteriors.batches import Batch, Binder, Contraction, cut
 from cvmgraph._jobs.posteriors.histories import Moves
+from cvmgraph._jobs.posteriors.mixing import Mixer
 from cvmgraph._jobs.posteriors.rules import Rules
 from cvmgraph._support.arrays import Booleans, Floats, Integers
 from cvmgraph._support.threads import share_out
@@ -80,7 +81,8 @@ class Sweeper:
         self.moves, self.messages, self.arithmetic = moves, messages, arithmetic
         self._threads, self._local = threads, threading.local()
         self.observe(likelihoods)
-        self._marginals = np.zeros_like(likelihoods)
+        self._marginals = arithmetic.encode(np.zeros_like(likelihoods))
+        self.changes = np.zeros(likelihoods.shape, np.float32)  # of those, in the last sweep
         _, times, width = messages.shape
         self._rounds = cut(model._network, times * width)
         self._moves = moves.table
@@ -101,12 +103,15 @@ class Sweeper:
 
     def sweep(self, damping: float) -> float:
         """Update every node, and return the largest change of a marginal."""
-        changes = [0.0]
         constants = self.arithmetic.constants(damping)
-        update = functools.partial(self._update, constants=constants, changes=changes)
+        update = functools.partial(self._update, constants=constants)
         for batches in self._rounds:
             share_out(update, batches, self._threads)
-        return max(changes)
+        return float(max(self.changes.max(), -self.changes.min()))
+
+    def mixer(self, depth: int) -> Mixer:
+        arrays = self.messages, self._marginals
+        return Mixer(arrays, self.arithmetic.logarithmic, depth, self._threads)
 
     def log_evidence(self) -> float:
         """The sum of log Z over nodes, less that over edges, all from the same messages."""
@@ -151,11 +156,11 @@ class Sweeper:
         room: _Room = self._local.room
         return room
 
-    def _update(self, batch: Batch, constants: Floats, changes: list[float]) -> None:
+    def _update(self, batch: Batch, constants: Floats) -> None:
         decode, room = self.arithmetic.decode, self._room()
         before = decode(self._marginals[batch.nodes])
         self._listen(batch, constants)
-        changes.append(np.abs(decode(self._marginals[batch.nodes]) - before).max())
+        self.changes[batch.nodes] = decode(self._marginals[batch.nodes]) - before
         chains.send(
             self._contractions[batch].partials.within(room.memory),
             self._likelihoods,
