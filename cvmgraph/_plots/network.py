@@ -19,7 +19,7 @@ from cvmgraph._trajectories.trajectory import Trajectory
 
 _MOST_NODES = 100_000
 _MOST_NAMES = 40
-_FEW_NAMES = 5  # of the likeliest nodes, in a larger network
+_FEW_NAMES = 10  # of the likeliest nodes, in a larger network
 
 
 def draw_network(
@@ -47,7 +47,7 @@ def draw_network(
     # Small probabilities, such as those of being the source, get a scale of their own.
     top = float(np.nanmax(chances))
     top = top if 0 < top < 0.5 else 1.0
-    areas = _areas(chances / top)
+    areas = _areas(ax, chances / top)
     dots = _draw_nodes(ax, places, areas, chances, top)
     title = plain(f"probability of {state} at t = {run.times[row]:g}")
     ax.figure.colorbar(dots, ax=ax, label=title, shrink=0.7)
@@ -64,12 +64,14 @@ def draw_network(
 def _draw_edges(ax: Any, ends: Floats) -> None:
     collections = optional_module("matplotlib.collections", "plot")
     width = np.clip(12 / np.sqrt(len(ends) + 1), 0.1, 1)
-    ax.add_collection(collections.LineCollection(ends, colors="0.6", linewidths=width, zorder=1))
+    grey = "0.65" if len(ends) < 2000 else "0.85"
+    ax.add_collection(collections.LineCollection(ends, colors=grey, linewidths=width, zorder=1))
 
 
-def _areas(shades: Floats) -> Floats:
+def _areas(ax: Any, shades: Floats) -> Floats:
     """In square points. A few likely nodes in a crowd are drawn larger, or they would be lost."""
-    area = float(np.clip(9000 / len(shades), 4, 260))
+    room = np.prod(ax.bbox.size * 72 / ax.figure.dpi)
+    area = float(np.clip(0.08 * room / len(shades), 4, max(room / 400, 4)))
     growth = max(30 - area, 0) if np.nanmean(shades) < 0.1 else 0
     return area + growth * np.nan_to_num(shades) ** 2
 
