@@ -81,6 +81,13 @@ def sweep(name, values, store):
     return cvm.sweep(model, approximation, grid=grid, store=store, backend="numpy", **options)
 
 
+def sweep_with_loops(store):
+    ladder = nx.ladder_graph(3)
+    squares = cvm.Approximation(*cvm.diamond().clusters, *cvm.loop_clusters(ladder, length=4))
+    settings = {"grid": {"beta": [0.5]}, "steps": 8, "initial": 1, "backend": "numpy"}
+    return cvm.sweep(cvm.KineticIsing(ladder, beta=1), squares, store=store, **settings)
+
+
 def sweep_by_command(values, store):
     line = "sweep infinite:3 --model ising --initial 1 --steps 4 --backend numpy --grid"
     return main([*line.split(), f"temperature={values}", "--store", str(store)])
@@ -117,6 +124,18 @@ def test_a_store_of_the_command_line_resumes(tmp_path):
     assert store.read_text().splitlines()[1:-1] == before
 
 
+@pytest.mark.filterwarnings("ignore::cvmgraph.Caution")
+def test_stored_points_of_loop_clusters_are_not_mixed_with_those_of_another_rule(tmp_path):
+    store = Path(shutil.copy(SAMPLES / "loops.jsonl", tmp_path))
+    try:
+        resumed = sweep_with_loops(store)
+    except cvm.Error:
+        assert store.read_bytes() == (SAMPLES / "loops.jsonl").read_bytes()
+    else:
+        wanted = sweep_with_loops(None).samples("magnetization")
+        assert_allclose(resumed.samples("magnetization"), wanted, atol=1e-9)
+
+
 if __name__ == "__main__":
     assert cvm.__version__ == "1.0.0"
     for name, run in RUNS.items():
@@ -124,3 +143,4 @@ if __name__ == "__main__":
     for name in SWEEPS:
         sweep(name, [0.4], SAMPLES / f"{name}.jsonl")
     sweep_by_command("1,2", SAMPLES / "command.jsonl")
+    sweep_with_loops(SAMPLES / "loops.jsonl")
