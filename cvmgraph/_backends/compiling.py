@@ -15,7 +15,8 @@ from typing import Any, NoReturn, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.extending import overload
+from llvmlite import ir
+from numba.extending import intrinsic, overload
 
 from cvmgraph._backends.sources import announce_compiling, digest, source_digest
 from cvmgraph._support.errors import InvalidValueError
@@ -45,6 +46,21 @@ def kernel(function: Function) -> Function:
 
     overload(call, jit_options={"error_model": "numpy"}, strict=False)(lambda *_: function)
     return cast(Function, call)
+
+
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
+        values = [pointer, *map(ir.IntType(32), (0, 2, 1))]
+        signature = ir.FunctionType(ir.VoidType(), [each.type for each in values])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature), values)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64), generate
+
+
+# In a kernel, `prefetch(address)` asks for a line of memory that will soon be read.
+prefetch: Callable[[Any], None] = intrinsic(_prefetch)
 
 
 def _refuse(*arguments: object) -> NoReturn:

@@ -148,9 +148,9 @@ def test_auto_compiles_only_for_large_jobs():
 for size in 5, 3000:
     model = cvm.KineticIsing(nx.gnm_random_graph(size, size, seed=1), beta=1)
     cvm.evolve(model, cvm.diamond(), steps=5, initial=1)
-    print("numba" in sys.modules)
+    print("llvmlite" in sys.modules, "numba" in sys.modules)
 """
-    assert python(code).communicate() == ("False\nTrue\n", "")
+    assert python(code).communicate() == ("False False\nTrue False\n", "")
 
 
 def test_ctrl_c_stops_a_compiled_run():

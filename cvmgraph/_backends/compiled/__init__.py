@@ -1,1 +1,1 @@
-"""The Numba back end: one kernel runs any program on eight members at a time."""
+"""The compiled back end: it writes machine code from programs, through LLVM."""

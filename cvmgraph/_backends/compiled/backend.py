@@ -1,27 +1,20 @@
-"""Cut the stages into tasks, and hand them to the kernel from one thread or several."""
+"""Cut the stages into tasks, and hand them to compiled code from one thread or several."""
 
 import functools
 import threading
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from cvmgraph._backends.compiled.encoding import RESERVED, count_instructions, encode
-from cvmgraph._backends.compiled.interpreter import FACTOR, execute
-from cvmgraph._backends.compiled.packing import (
-    address,
-    aligned,
-    count_blocks,
-    pack_factor,
-    pack_fetches,
-    pack_ports,
-)
-from cvmgraph._backends.compiled.segments import Pattern, segments
+from cvmgraph._backends.compiled.loops.encoding import Encoded
+from cvmgraph._backends.compiled.tasks import Bound, address, aligned, count_blocks, executor
+from cvmgraph._backends.compiled.translation import Translator, block_work
 from cvmgraph._backends.interface import Bind, Run, Stages
-from cvmgraph._engine.lowering.program import LANES, LeaveOneOut
-from cvmgraph._engine.planning.plan import Group
+from cvmgraph._engine.lowering.program import LANES
+from cvmgraph._engine.planning.plan import Group, Store
 from cvmgraph._factors.forms import Form
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.threads import share_out
@@ -29,100 +22,88 @@ from cvmgraph._support.threads import share_out
 # In operations on vectors, of about a nanosecond each. A call is short enough for Ctrl-C. A piece
 # is worth waking a thread for, and its nodes are few enough for their marginals to stay cached.
 _LONGEST_CALL = 50_000_000
-_PIECE = 500_000
-_WORTH_FUSING = 64  # calls in one step
+_PIECE = 1_000_000
 
 
 @attrs.frozen
-class NumbaBackend:
-    """The compiled back end. The numbers do not depend on the number of threads."""
+class CompiledBackend:
+    """The back end "numba". The numbers do not depend on the number of threads.
+
+    Attributes:
+        hidden: Stores that only the groups read, in the step that writes them. Their rows may be
+            laid out in any way.
+        steady: Whether a binding serves many steps, and so repays a close look at its factors.
+        eager: Whether to write straight-line code however small the job is.
+    """
+
+    hidden: Collection[Store] = ()
+    steady: bool = False
+    eager: bool = False
 
     def prepare(self, stages: Stages, threads: int) -> Bind:
         """See `Backend`."""
-        return _Schedule(stages, threads).bind
-
-
-def _block_work(group: Group) -> int:
-    """A rough count for one block, before the form of the factor is known."""
-    contraction = group.program.find(LeaveOneOut)
-    if not isinstance(contraction, LeaveOneOut):
-        return 50 + group.program.work
-    degree, states = contraction.degree, contraction.states
-    return (
-        50
-        + group.program.work
-        + contraction.contexts * states * min(states**degree, 200 * degree**2)
-    )
-
-
-def _encoded(groups: Sequence[Group]) -> list[Integers]:
-    """Compile the patterns that run often enough to repay it."""
-    uses: Counter[Pattern] = Counter()
-    for group in groups:
-        for segment in segments(group.program):
-            uses[segment.pattern] += segment.repeats * count_blocks(group.members)
-    return [
-        encode(
-            group.program,
-            tuple(each for each in segments(group.program) if uses[each.pattern] >= _WORTH_FUSING),
-        )
-        for group in groups
-    ]
+        translator = Translator(stages, self.hidden, self.steady, self.eager)
+        return _Schedule(stages, threads, translator).bind
 
 
 def _one_call(pieces: list[Integers]) -> list[Integers]:
     return [np.concatenate(pieces)] if pieces else []
 
 
+def _indices(rows: Integers) -> NDArray[Any]:
+    return np.ascontiguousarray(rows, np.int32 if rows.dtype == np.int32 else np.uint32)
+
+
 class _Schedule:
     """Rounds run in order. A round has tables of tasks, which threads may take in any order."""
 
-    def __init__(self, stages: Stages, threads: int) -> None:
-        self.groups = [group for stage in stages for group in stage]
-        self.ports = [pack_ports(group) for group in self.groups]
-        self.codes = _encoded(self.groups)
-        counts = map(count_instructions, self.codes)
-        self.fetches = list(map(pack_fetches, self.groups, counts))
-        self.threads = threads
-        self.rounds: list[list[Integers]] = []
+    def __init__(self, stages: Stages, threads: int, translator: Translator) -> None:
+        self.threads, self.translator = threads, translator
+        self._groups = [group for stage in stages for group in stage]
+        self._rows: list[NDArray[Any]] = []
+        self._ports = list(map(self._port_words, self._groups))
+        self.most_ports = max(map(len, self._ports), default=0)
+        self.local = threading.local()
+        rounds: list[list[Integers]] = []
         pending: list[Integers] = []
         pending_work = first = 0
         for stage in stages:
-            work = sum(_block_work(group) * count_blocks(group.members) for group in stage)
+            work = sum(block_work(group) * count_blocks(group.members) for group in stage)
             pieces = self._cut(range(first, first + len(stage)), work // _PIECE + 1)
             first += len(stage)
             if threads > 1 and len(pieces) > 1:
-                self.rounds += [_one_call(pending), pieces]
+                rounds += [_one_call(pending), pieces]
                 pending, pending_work = [], 0
                 continue
             for piece in pieces:
                 pending.append(piece)
                 pending_work += work // len(pieces)
                 if pending_work > _LONGEST_CALL:
-                    self.rounds.append(_one_call(pending))
+                    rounds.append(_one_call(pending))
                     pending, pending_work = [], 0
-        self.rounds = [pieces for pieces in (*self.rounds, _one_call(pending)) if pieces]
+        self._tasks = [pieces for pieces in (*rounds, _one_call(pending)) if pieces]
+        self.rounds = [[(address(each), len(each)) for each in pieces] for pieces in self._tasks]
+
+    def _port_words(self, group: Group) -> Integers:
+        words = []
+        for port in group.ports:
+            self._rows.append(_indices(port.rows))
+            store = port.store
+            words.append((address(self._rows[-1]), store.offset, store.span, store.depth, port.age))
+        return np.array(words, np.int64)
 
     def _cut(self, numbers: range, count: int) -> list[Integers]:
         """Give each piece its share of every group. Blocks left over go round in turn."""
-        count = min(count, sum(count_blocks(self.groups[number].members) for number in numbers))
+        count = min(count, sum(count_blocks(self._groups[number].members) for number in numbers))
         pieces: list[list[tuple[int, ...]]] = [[] for _ in range(count)]
         turn = 0
         for number in numbers:
-            group = self.groups[number]
-            # The number of the group stands where `bind` puts the address of its factor.
-            fixed = (
-                address(self.codes[number]),
-                self.ports[number].address,
-                address(self.fetches[number]),
-                len(group.ports),
-                number,
-            )
-            blocks = count_blocks(group.members)
+            members, ports = self._groups[number].members, self._ports[number]
+            fixed, blocks = (number, address(ports), len(ports), members), count_blocks(members)
             shares = min(count, blocks)
             for share in range(shares):
-                span = blocks * share // shares, blocks * (share + 1) // shares
-                pieces[(turn + share) % count].append((*fixed, group.members, *span))
+                first, last = (blocks * at // shares * LANES for at in (share, share + 1))
+                pieces[(turn + share) % count].append((*fixed, first, min(last, members)))
             turn += shares
         return [np.array(piece, np.int64) for piece in pieces if piece]
 
@@ -132,31 +113,32 @@ class _Schedule:
 
 class _Runner:
     def __init__(self, schedule: _Schedule, factors: Sequence[Form | None]) -> None:
-        groups = schedule.groups
-        self._schedule = schedule
-        self._factors = [pack_factor(*pair) for pair in zip(groups, factors, strict=True)]
-        addresses = np.array([factor.address for factor in self._factors], np.int64)
-        self._rounds = [[tasks.copy() for tasks in pieces] for pieces in schedule.rounds]
-        for tasks in (tasks for pieces in self._rounds for tasks in pieces):
-            tasks[:, FACTOR] = addresses[tasks[:, FACTOR]]
-        needs = (
-            2 * len(group.ports) // LANES + 1 + RESERVED + group.program.scratch + factor.workspace
-            for group, factor in zip(groups, self._factors, strict=True)
-        )
-        self._vectors = max(needs, default=0)
-        self._local = threading.local()
+        self._schedule, self._execute = schedule, executor()
+        self._translated = schedule.translator.translate(factors)
+        records, self._vectors = [], 0
+        for code, arrays in self._translated:
+            record = [code.function, 0]
+            if isinstance(code, Encoded):
+                record[Bound.INSTRUCTIONS] = address(code.instructions)
+                self._vectors = max(self._vectors, code.scratch)
+            for array in arrays:
+                record += address(array), array.size // len(array) * (len(array) > 1)
+            records.append(record + [0] * (len(Bound) - len(record)))
+        self._records = np.array(records, np.int64)
+        self._bound = address(self._records)
 
     def __call__(self, memory: Floats, time: int) -> None:
-        for pieces in self._rounds:
+        start = address(memory)
+        for pieces in self._schedule.rounds:
             if len(pieces) == 1:
-                self._execute(pieces[0], memory, time)
+                self._do(start, time, pieces[0])
             else:
-                work = functools.partial(self._execute, memory=memory, time=time)
-                share_out(work, pieces, self._schedule.threads)
+                share_out(functools.partial(self._do, start, time), pieces, self._schedule.threads)
 
-    def _execute(self, tasks: Integers, memory: Floats, time: int) -> None:
-        try:
-            scratch = self._local.scratch
-        except AttributeError:
-            scratch = self._local.scratch = aligned(self._vectors * LANES)
-        execute(tasks, memory, scratch, time)
+    def _do(self, memory: int, time: int, tasks: tuple[int, int]) -> None:
+        local = self._schedule.local
+        if getattr(local, "vectors", -1) < self._vectors:
+            places = count_blocks(2 * self._schedule.most_ports)
+            local.space = aligned(places + self._vectors + 1, LANES)
+            local.scratch, local.vectors = address(local.space[places:]), self._vectors
+        self._execute(*tasks, self._bound, memory, time, local.scratch)

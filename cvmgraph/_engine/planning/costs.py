@@ -15,6 +15,8 @@ from cvmgraph._support.memory import memory_limit
 _PATIENCE = 16
 # Building a form takes a few arrays of its size.
 _TRANSIENT = 3
+# A plan with a stage of so many members repays straight-line code.
+UNROLLED_FROM = 900
 
 
 @attrs.frozen
@@ -96,17 +98,21 @@ def _priced(group: Group, offer: Offer | None, model: Model) -> GroupCost:
     contraction = program.find(LeaveOneOut)
     passes = contraction.contexts * states if isinstance(contraction, LeaveOneOut) else 0
     if offer.form is Table:
-        rows = 1 if offer.rows == 1 else padded
-        entries, work = rows * outcomes * length, 3 * passes * length
+        entries, work = offer.rows * outcomes * length, 3 * passes * length
+        scratch += outcomes * length * (offer.rows > 1)
         effort += work * padded
     elif offer.form is IntegerSum:
         entries = offer.rows * (outcomes * length + degree * states)
         work = 2 * passes * degree * states * length
         effort += (work + 200 * passes * degree * (degree.bit_length() + 1)) * members
     else:
-        terms = math.ceil(length / LANES) * LANES
-        entries, work = offer.rows * 2 * terms * (outcomes + degree * states), 24 * passes * degree
-        effort += work * (terms + LANES) * members
+        terms, work = length, 24 * passes * degree
+        if along_terms(length, members):
+            terms = math.ceil(length / LANES) * LANES
+            effort += work * (terms + LANES) * members
+        else:
+            effort += work * terms * padded
+        entries = offer.rows * 2 * terms * (outcomes + degree * states)
         work *= length
     if isinstance(contraction, LeaveOneOut):
         scratch += workspace(offer.form, length, degree, states)
@@ -121,4 +127,9 @@ def workspace(form: type, length: int, degree: int, states: int) -> int:
         return 2 * length + 2
     if form is IntegerSum:
         return (length // LANES + 2) * (degree.bit_length() + 2)
-    return degree * (4 + states * states)
+    return degree * (4 + states * states) + 2 * states
+
+
+def along_terms(terms: int, members: int) -> bool:
+    """Whether the lanes of `Products` hold the terms of one member, or a term of several."""
+    return terms > min(2 * members, LANES // 2)

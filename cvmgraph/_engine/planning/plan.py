@@ -98,6 +98,18 @@ class Plan:
     def groups(self) -> Iterator[Group]:
         return (group for stage in self.stages for group in stage)
 
+    def passing(self) -> frozenset[Store]:
+        """The stores that only hand tables from one stage to a later one of the same step."""
+        seen = (each.key for contents in self.observed.values() for each in contents)
+        results = {MARGINALS, *seen, *(miss.key for miss in self.misses)}
+        filled = {group.ports[-1].store for group in self.start}
+        stores = {x for key, x in self.stores.items() if x.depth == 1 and key not in results}
+        found = stores & filled
+        for port in (port for group in self.groups for port in group.ports):
+            if port.store in found and (port.rows == port.store.rows).any():
+                found.remove(port.store)  # the row of an absent neighbour stays as it started
+        return frozenset(found)
+
 
 Access = tuple[Hashable, int, Integers]  # the key of a store, an age, and rows
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from cvmgraph._backends.compiled.lanes import as_numbers, at, prefetch
-from cvmgraph._backends.compiling import kernel
+from cvmgraph._backends.compiling import kernel, prefetch
 from cvmgraph._jobs.equilibrium.layout import Layout
 from cvmgraph._jobs.equilibrium.numpy_sweeps import FLOOR, Schedule, State
 from cvmgraph._support.arrays import Floats, Integers
@@ -55,8 +54,8 @@ class NumbaSweeps:
 def _fetch_ahead(address: int, begins: Integers, ends: Integers, link: int) -> None:
     """Outer tables lie at random in memory, so ask for that of a later link early."""
     later = min(link + 8, len(begins) - 1)
-    prefetch(at(as_numbers(address), begins[later]))
-    prefetch(at(as_numbers(address), ends[later] - 1))
+    prefetch(address + 8 * begins[later])
+    prefetch(address + 8 * (ends[later] - 1))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A plan, bound to the numbers of a model and to a back end."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
 from cvmgraph._engine.planning.costs import Cost, cost_of
-from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan
+from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan, Store
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.absence import TRACE, absent_state, uniform, wiping_traces
 from cvmgraph._regions.cavity import Cavity
@@ -38,28 +38,34 @@ def check_backend(backend: object) -> None:
 
 
 def repays_compiling(cost: Cost, steps: int) -> bool:
-    """Whether "auto" takes Numba: for large steps, or where NumPy would need a second in all."""
+    """Whether "auto" compiles: for large steps, or where NumPy would need a second in all."""
     calls = sum(len(each.group.program.operations) for each in cost.groups)
-    if cost.operations <= _LARGE_STEP and steps * calls <= _CALLS_IN_A_SECOND:
-        return False
-    from cvmgraph._backends.compiling import can_compile
-
-    return can_compile()
+    return cost.operations > _LARGE_STEP or steps * calls > _CALLS_IN_A_SECOND
 
 
-def compiled_backend() -> Backend:
-    from cvmgraph._backends.compiled.backend import NumbaBackend
+def compiled_backend(hidden: Collection[Store] = (), steady: bool = False) -> Backend:
+    from cvmgraph._backends.compiled.backend import CompiledBackend
 
-    return NumbaBackend()
+    return CompiledBackend(hidden, steady)
 
 
-def prepare(plan: Plan, backend: str | Backend, threads: int) -> tuple[Run, Bind]:
-    """The start and the steps of a plan on a back end. They serve any model of its structure."""
+def prepare(
+    plan: Plan,
+    backend: str | Backend,
+    threads: int,
+    hidden: Collection[Store] = (),
+    steady: bool = False,
+) -> tuple[Run, Bind]:
+    """The start and the steps of a plan on a back end. They serve any model of its structure.
+
+    The caller reads no `hidden` store. A binding that is `steady` serves many steps.
+    """
     if backend == "numba":
-        backend = compiled_backend()
+        backend = compiled_backend(hidden, steady)
     elif isinstance(backend, str):
         backend = NumpyBackend()
-    start = backend.prepare([plan.start], threads)([None] * len(plan.start))
+    first = [group for group in plan.start if group.ports[-1].store not in hidden]
+    start = backend.prepare([first], threads)([None] * len(first))
     return start, backend.prepare(plan.stages, threads)
 
 

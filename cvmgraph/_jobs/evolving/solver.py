@@ -73,11 +73,11 @@ class Solver:
             raise refusal_with_remedy(error, approximation, model) from None
         self.tells_of_drift = True  # a sweep does so itself, once for all its points
         self._lock = threading.Lock()
-        # The first two depend on structure alone. True in a key stands for compiled code.
+        # The first two depend on structure alone. A key also says if it is compiled, and if steady.
         self._plans: dict[Wanted, Plan] = {}
-        self._prepared: dict[tuple[Wanted, bool], tuple[Run, Bind]] = {}
+        self._prepared: dict[tuple[Wanted, bool, bool], tuple[Run, Bind]] = {}
         self._costs: dict[Wanted, Cost] = {}
-        self._machines: dict[tuple[Wanted, bool], Machine] = {}
+        self._machines: dict[tuple[Wanted, bool, bool], Machine] = {}
 
     @property
     def _stepped(self) -> Model:
@@ -126,13 +126,13 @@ class Solver:
             cost, backend = self._cost(wanted), self.backend
             if backend == "auto":
                 backend = "numba" if repays_compiling(cost, max(steps, _USUAL_STEPS)) else "numpy"
-            key = wanted, backend == "numba"
+            plan, steady = self._plans[wanted], not self.model.varies_in_time
+            key = wanted, backend == "numba", steady
             if key not in self._prepared:
-                self._prepared[key] = prepare(self._plans[wanted], backend, self._threads)
+                self._prepared[key] = prepare(plan, backend, self._threads, plan.passing(), steady)
             if key not in self._machines:
-                plan, prepared = self._plans[wanted], self._prepared[key]
                 self._machines[key] = Machine(
-                    plan, prepared, self._stepped, cost, cavity, self._threads
+                    plan, self._prepared[key], self._stepped, cost, cavity, self._threads
                 )
             return self._machines[key]
 

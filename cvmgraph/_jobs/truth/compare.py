@@ -192,11 +192,14 @@ def _timed(run: Callable[[], Trajectory]) -> tuple[Trajectory, float]:
     """Time a call, and call it again if it was quick or if it had to compile or load kernels."""
     from numba.core import event
 
+    from cvmgraph._backends.compiled.native import count_loaded
+
+    loaded = count_loaded()
     with event.install_recorder("numba:compiler_lock") as compilations:
         begin = time.perf_counter()
         result = run()
         seconds = time.perf_counter() - begin
-    if seconds < _QUICK or compilations.buffer:
+    if seconds < _QUICK or compilations.buffer or count_loaded() > loaded:
         begin = time.perf_counter()
         result = run()
         seconds = min(seconds, time.perf_counter() - begin)

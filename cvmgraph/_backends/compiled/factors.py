@@ -1,0 +1,151 @@
+"""The arrays of a factor, as compiled code reads them, and what it may take as known of them."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from cvmgraph._backends.compiled.tasks import aligned, count_blocks
+from cvmgraph._engine.lowering.program import LANES
+from cvmgraph._engine.planning.costs import along_terms
+from cvmgraph._factors.forms import Form, IntegerSum, Products, Table, rule_of
+from cvmgraph._support.arrays import Floats, Integers
+
+# The rule, and the increments or the factors if the form has them. Each has one row if shared.
+Arrays = tuple[NDArray[Any], ...]
+
+# The symbols of entries that are the same in every factor. The others are numbered from `FREE`.
+ZERO, ONE, FREE = range(3)
+
+# Entries that agree to this relative error are one number, rounded in two ways.
+_ROUNDING = 2.0**-47
+_SAMPLE, _CHUNK = 8, 2**16
+
+
+@attrs.frozen(cache_hash=True)
+class Outline:
+    """What the loops must know of a factor."""
+
+    form: type
+    owns: int
+    length: int
+    shared: bool
+    along_terms: bool = False
+    square: tuple[float, ...] = ()
+
+
+@attrs.frozen(cache_hash=True)
+class Symbols:
+    """For each entry of a row, its symbol. Equal entries have one."""
+
+    shape: tuple[int, ...]
+    entries: bytes
+    shared: bool
+
+    def array(self) -> Integers:
+        return np.frombuffer(self.entries, np.int64).reshape(self.shape)
+
+
+@attrs.frozen(cache_hash=True)
+class Pattern:
+    """What straight-line code is written for. It serves every factor with the same pattern."""
+
+    arrays: tuple[Symbols, ...]
+    increments: tuple[tuple[int, ...], ...] | None = None
+    square: tuple[float, ...] = ()
+
+
+def for_loops(factor: Form, members: int) -> tuple[Outline, Arrays]:
+    rule = np.ascontiguousarray(rule_of(factor), np.float64)
+    outline = type(factor), rule.shape[1], rule.shape[3], len(rule) == 1
+    if isinstance(factor, Table):
+        return Outline(*outline), (rule,)
+    if isinstance(factor, IntegerSum):
+        return Outline(*outline), (rule, np.ascontiguousarray(factor.increments, np.int64))
+    square = tuple(map(float, factor.square))
+    if not along_terms(rule.shape[3], members):
+        factors = np.ascontiguousarray(factor.factors, np.float64)
+        return Outline(*outline, False, square), (rule, factors)
+    # (row, own, block, next, pair, lane) and (row, block, slot, state, pair, lane)
+    arrays = _in_lanes(rule, (0, 1, 3, 2, 5, 4)), _in_lanes(factor.factors, (0, 3, 1, 2, 5, 4))
+    return Outline(*outline, True, square), arrays
+
+
+def _in_lanes(values: Floats, order: tuple[int, ...]) -> Floats:
+    terms = values.shape[3]
+    shape = *values.shape[:3], count_blocks(terms), LANES, 2
+    packed = aligned(*(shape[axis] for axis in order))
+    blocks = packed.transpose(np.argsort(order))
+    for block, first in enumerate(range(0, terms, LANES)):
+        blocks[:, :, :, block, : terms - first] = values[:, :, :, first : first + LANES]
+    return packed
+
+
+def for_unrolling(factor: Form, steady: bool) -> tuple[Pattern, Arrays] | None:
+    """The pattern, and the numbers of its free symbols. None if members differ in their sums.
+
+    Which members' entries coincide can change in every step, unless the factor is `steady`.
+    """
+    if isinstance(factor, Products):
+        found = _symbols(factor.weights, steady), _symbols(factor.factors, steady)
+        symbols, arrays = zip(*found, strict=True)
+        return Pattern(symbols, None, tuple(map(float, factor.square))), arrays
+    increments = None
+    if isinstance(factor, IntegerSum):
+        if (factor.increments != factor.increments[0]).any():
+            return None
+        increments = tuple(map(tuple, factor.increments[0].tolist()))
+    rule, numbers = _symbols(rule_of(factor), steady)
+    return Pattern((rule,), increments), (numbers,)
+
+
+def _symbols(array: Floats, steady: bool) -> tuple[Symbols, Floats]:
+    values, shape = np.ascontiguousarray(array, np.float64).reshape(len(array), -1), array.shape[1:]
+    if len(values) == 1:
+        entries, numbers = _of_one_row(values[0])
+    elif steady:
+        entries, numbers = _of_rows(values)
+    else:
+        entries, numbers = FREE + np.arange(values.shape[1]), values
+    return Symbols(shape, entries.astype(np.int64).tobytes(), len(values) == 1), numbers
+
+
+def _of_one_row(values: Floats) -> tuple[Integers, Floats]:
+    """Symbols are numbered as they first appear, so the order of the values does not matter."""
+    distinct, kind = np.unique(values, return_inverse=True)
+    same = np.arange(len(distinct))
+    for at in np.flatnonzero(np.diff(distinct) <= _ROUNDING * np.abs(distinct[1:])).tolist():
+        if distinct[at + 1] - distinct[same[at]] <= _ROUNDING * abs(distinct[at + 1]):
+            same[at + 1] = same[at]
+    entries, columns = _numbered(np.where(values == 1, 1.0, distinct[same[kind]])[None])
+    return entries, values[None, columns]
+
+
+def _of_rows(values: Floats) -> tuple[Integers, Floats]:
+    """Guess from a few rows, and add any row that refutes the guess."""
+    sample = values[:: -(-len(values) // _SAMPLE)]
+    entries, columns = _numbered(sample)
+    first, step = 0, max(1, _CHUNK // values.shape[1])
+    while first < len(values) and len(columns) < values.shape[1]:
+        rows = values[first : first + step]
+        known = np.broadcast_to([0.0, 1.0], (len(rows), FREE))
+        guess = np.concatenate([known, rows.take(columns, axis=1)], axis=1).take(entries, axis=1)
+        differ = guess.view(np.int64) != (rows + 0.0).view(np.int64)
+        if differ.any():
+            refuting = np.unique(differ.argmax(axis=0))
+            sample = np.concatenate([sample, rows[refuting]])
+            entries, columns = _numbered(sample)
+        else:
+            first += step
+    return entries, values if len(columns) == values.shape[1] else values.take(columns, axis=1)
+
+
+def _numbered(rows: Floats) -> tuple[Integers, Integers]:
+    """The symbol of each column, and the first column of each free symbol."""
+    columns = np.concatenate([np.zeros((1, len(rows))), np.ones((1, len(rows))), rows.T + 0.0])
+    keys = np.ascontiguousarray(columns).view(f"V{8 * len(rows)}").ravel().tolist()
+    firsts: dict[bytes, int] = {}
+    origins = np.array([firsts.setdefault(key, at) for at, key in enumerate(keys)])
+    distinct = np.fromiter(firsts.values(), np.int64)
+    return np.searchsorted(distinct, origins[FREE:]), distinct[FREE:] - FREE

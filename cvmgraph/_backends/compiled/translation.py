@@ -1,0 +1,184 @@
+"""Choose for each group between straight-line code and loops, and get its machine code.
+
+The choice follows from the plan and from the pattern of the factors, never from a clock or from
+what is cached, so the same work gives the same bits.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import attrs
+import numpy as np
+
+from cvmgraph._backends.compiled.factors import Arrays, Pattern, for_loops, for_unrolling
+from cvmgraph._backends.compiled.loops.encoding import Encoded, encode
+from cvmgraph._backends.compiled.native import target
+from cvmgraph._backends.compiled.storage import Access, Entries, possible_moves, supports
+from cvmgraph._backends.compiled.tasks import count_blocks, is_distant
+from cvmgraph._backends.compiled.unrolled.emitting import function_of
+from cvmgraph._backends.compiled.unrolled.tracing import Trace, trace
+from cvmgraph._backends.interface import Stages
+from cvmgraph._engine.lowering import program as ops
+from cvmgraph._engine.planning.costs import UNROLLED_FROM
+from cvmgraph._engine.planning.plan import Group, Port, Store
+from cvmgraph._factors.forms import Form, Products, rule_of
+
+# Lengths of straight-line code, in instructions. LLVM compiles some 30,000 in a second.
+_SHORT, _LONGEST = 3000, 24_000  # for a group: with however few members, and with however many
+_FOR_A_MEMBER = 25  # of a group, or of the largest stage
+_IN_ALL = 100_000
+# A group that takes a smaller share of the work is left to the loops.
+_SHARE = 1 / 256
+# A larger factor is not searched for a pattern.
+_LARGEST_FACTOR = 2**16
+
+
+@attrs.frozen
+class Unrolled:
+    function: int
+
+
+Translated = tuple[Unrolled | Encoded, Arrays]
+_Known = tuple[tuple[int, Entries], ...]
+
+
+def block_work(group: Group) -> int:
+    """Operations on vectors for one block in loops, roughly, before the factor's form is known."""
+    program = group.program
+    work = 20 * len(program.operations) + program.work
+    contraction = program.find(ops.LeaveOneOut)
+    if isinstance(contraction, ops.LeaveOneOut):
+        degree, states = contraction.degree, contraction.states
+        work += contraction.contexts * states * min(states ** min(degree, 30), 200 * degree**2)
+    return work
+
+
+class Translator:
+    """`hidden` stores are read only through the ports, in the step that writes them.
+
+    With `eager`, any group is unrolled if it can be.
+    """
+
+    def __init__(self, stages: Stages, hidden: Collection[Store], steady: bool, eager: bool):
+        self._groups = groups = [group for stage in stages for group in stage]
+        self._steady = steady
+        self._written = [
+            {each.port for each in group.program.operations if isinstance(each, ops.Write)}
+            for group in groups
+        ]
+        works = [block_work(group) * count_blocks(group.members) for group in groups]
+        least = 0 if eager else _SHARE * sum(works)
+        worthy = {
+            group
+            for group, work, written in zip(groups, works, self._written, strict=True)
+            if work >= least and _can_unroll(group, written)
+        }
+        largest = max(
+            (sum(each.members for each in stage if each in worthy) for stage in stages), default=0
+        )
+        self._budget = min(_FOR_A_MEMBER * largest, _IN_ALL) * (largest >= UNROLLED_FROM)
+        self._budget = _IN_ALL if eager else self._budget
+        numbers = (at for at, group in enumerate(groups) if self._budget and group in worthy)
+        self._candidates = sorted(numbers, key=lambda at: -groups[at].members)
+        self._hidden = frozenset(hidden if self._candidates else ())
+        self._accesses = [tuple(map(_access, group.ports)) for group in groups]
+        self._planned = functools.lru_cache(maxsize=64)(self._plan)
+
+    def translate(self, factors: Sequence[Form | None]) -> list[Translated]:
+        """The code of each group, and the arrays that it reads."""
+        found = {at: self._pattern(factors[at]) for at in self._candidates}
+        patterns = tuple((at, each[0]) for at, each in found.items() if each is not None)
+        moves = tuple(map(possible_moves, factors)) if self._hidden else ()
+        unrolled, accesses = self._planned(patterns, moves)
+        translated: list[Translated] = []
+        for at, (group, factor) in enumerate(zip(self._groups, factors, strict=True)):
+            if at in unrolled and (each := found[at]):
+                translated.append((unrolled[at], each[1]))
+            else:
+                outline, arrays = (None, ()) if factor is None else for_loops(factor, group.members)
+                translated.append((encode(group.program, outline, accesses[at]), arrays))
+        return translated
+
+    def _pattern(self, factor: Form | None) -> tuple[Pattern | None, Arrays] | None:
+        if factor is None:
+            return None, ()
+        largest = factor.factors if isinstance(factor, Products) else rule_of(factor)
+        if largest[0].size > (_LARGEST_FACTOR if len(largest) == 1 else _LONGEST // 8):
+            return None
+        return for_unrolling(factor, self._steady)
+
+    def _plan(
+        self, patterns: Sequence[tuple[int, Pattern | None]], moves: Sequence[bytes | None]
+    ) -> tuple[dict[int, Unrolled], Sequence[tuple[Access, ...]]]:
+        known = self._supports(moves)
+        traces: dict[int, Trace] = {}
+        left = self._budget
+        for at, pattern in patterns:
+            group = self._groups[at]
+            found = trace(group.program, pattern, known[at], _limit(group)) if left > 0 else None
+            if found and found.length <= _limit(group):
+                traces[at] = found
+                left -= found.length
+        accesses = self._accesses
+        if self._hidden:
+            kept = self._needed(traces, known)
+            accesses = [
+                tuple(x.keeping(kept.get(port.store)) for x, port in zip(own, g.ports, strict=True))
+                for own, g in zip(accesses, self._groups, strict=True)
+            ]
+        unrolled = {}
+        for at, found in traces.items():
+            lanes = min(target().lanes, 1 << self._groups[at].members.bit_length() - 1)
+            unrolled[at] = Unrolled(function_of(found, accesses[at], lanes))
+        return unrolled, accesses
+
+    def _supports(self, moves: Sequence[bytes | None]) -> list[_Known]:
+        """Forward: for each port of each group, its width and the entries that may not be 0."""
+        filled: dict[Store, frozenset[int]] = {}
+        known = []
+        for at, (group, written) in enumerate(zip(self._groups, self._written, strict=True)):
+            stores = [port.store for port in group.ports]
+            own = tuple(
+                (store.width, None if port in written else filled.get(store))
+                for port, store in enumerate(stores)
+            )
+            known.append(own)
+            for port in written:
+                if (store := stores[port]) in self._hidden:
+                    entries = supports(group.program, moves[at], own)[port]
+                    filled[store] = filled.get(store, frozenset()) | entries
+        return known
+
+    def _needed(self, traces: dict[int, Trace], known: Sequence[_Known]) -> dict[Store, Entries]:
+        """Backward: the entries of each hidden store that some result depends on."""
+        needed: dict[Store, frozenset[int]] = defaultdict(frozenset)
+        for at, group in reversed(list(enumerate(self._groups))):
+            stores = [port.store for port in group.ports]
+            wanted = [needed[store] if store in self._hidden else None for store in stores]
+            reads = traces[at].reads(wanted) if at in traces else None
+            for port, (store, (width, entries)) in enumerate(zip(stores, known[at], strict=True)):
+                if store in self._hidden and port not in self._written[at]:
+                    whole = range(width) if entries is None else entries
+                    needed[store] = needed[store].union(reads.get(port, ()) if reads else whole)
+        return dict(needed)
+
+
+def _limit(group: Group) -> int:
+    """In few steps, so that traces serve other networks too."""
+    return min(_SHORT << (_FOR_A_MEMBER * group.members // _SHORT).bit_length(), _LONGEST)
+
+
+def _can_unroll(group: Group, written: Collection[int]) -> bool:
+    """The code may reorder reads and writes, and do a member twice."""
+    places = [(port.store, port.age % port.store.depth) for port in group.ports]
+    outputs = {places[port] for port in written}
+    rereads = any(place in outputs for port, place in enumerate(places) if port not in written)
+    return not rereads and group.members > 0 and group.program.work <= 4 * _limit(group)
+
+
+def _access(port: Port) -> Access:
+    rows = port.rows
+    in_order = bool(rows.size) and rows[-1, -1] - rows[0, 0] == rows.size - 1
+    in_order = bool(in_order and (np.diff(rows.ravel()) == 1).all())
+    return Access(rows.shape[1], port.store.width, in_order, is_distant(port) and not in_order)
