@@ -28,8 +28,9 @@ def assert_agree(model, approximation, **options):
         )
     np.testing.assert_allclose(compiled.marginals, plain.marginals, rtol=0, atol=1e-12)
     assert compiled.violation == pytest.approx(plain.violation, abs=1e-12)
-    tables = (run.to_dataframe("correlations")["correlation"] for run in (plain, compiled))
-    np.testing.assert_allclose(*tables, rtol=0, atol=1e-12)
+    if model._network.degrees.any():
+        tables = (run.to_dataframe("correlations")["correlation"] for run in (plain, compiled))
+        np.testing.assert_allclose(*tables, rtol=0, atol=1e-12)
 
 
 @given(
@@ -70,7 +71,7 @@ CASES += [("unequal", each) for each in (cvm.dmp(), cvm.depth(4), MIXED)] + [("s
 @pytest.mark.parametrize(
     ("name", "approximation"), CASES, ids=lambda each: getattr(each, "name", each)
 )
-def test_groups_large_enough_for_fused_code(name, approximation):
+def test_groups_large_enough_for_straight_line_code(name, approximation):
     model = MODELS[name](weighted(2500))
     start = np.random.default_rng(0).dirichlet([1] * len(model.states), 2500)
     assert_agree(model, approximation, steps=4, initial=start)

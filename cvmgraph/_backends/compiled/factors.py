@@ -88,9 +88,10 @@ def for_unrolling(factor: Form, steady: bool) -> tuple[Pattern, Arrays] | None:
     Which members' entries coincide can change in every step, unless the factor is `steady`.
     """
     if isinstance(factor, Products):
-        found = _symbols(factor.weights, steady), _symbols(factor.factors, steady)
-        symbols, arrays = zip(*found, strict=True)
-        return Pattern(symbols, None, tuple(map(float, factor.square))), arrays
+        (rule, numbers), (pairs, more) = (
+            _symbols(x, steady) for x in (factor.weights, factor.factors)
+        )
+        return Pattern((rule, pairs), None, tuple(map(float, factor.square))), (numbers, more)
     increments = None
     if isinstance(factor, IntegerSum):
         if (factor.increments != factor.increments[0]).any():

@@ -95,7 +95,7 @@ def executor() -> Callable[..., None]:
 
 def address(array: NDArray[Any]) -> int:
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # the quickest way
     except (TypeError, ValueError):  # it is read-only or empty
         return int(array.ctypes.data)
 

@@ -258,9 +258,9 @@ def _leave_out(
             others = times(kept[:2], after)
             for state in _states(code, states):
                 first, second = times(others, factor(term, neighbour * states + state))
-                for outcome in _states(code, states):
-                    u, v = (weights + 2 * outcome).first(2)
-                    cell = sums + ((neighbour * states + outcome) * states + state)
+                for to in _states(code, states):
+                    u, v = (weights + 2 * to).first(2)
+                    cell = sums + ((neighbour * states + to) * states + state)
                     cell[0] = u * first + (v * second + cell[0])
             multiply(after, kept[2:])
     return sums

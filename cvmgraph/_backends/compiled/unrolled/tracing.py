@@ -111,7 +111,9 @@ class _Tracer:
             case ops.Read(_, port):
                 width, entries = self._ports[port]
                 known = (entries is not None and at % width not in entries for at in range(size))
-                return [ZERO if zero else make.term("read", port, x) for x, zero in enumerate(known)]
+                return [
+                    ZERO if zero else make.term("read", port, x) for x, zero in enumerate(known)
+                ]
             case ops.Contract(_, ()):
                 return [ONE] * size
             case ops.Contract(_, operands, extents, operand_axes, out_axes):
@@ -144,7 +146,9 @@ class _Tracer:
                 whole = tuple(range(len(extents)))
                 for target, axes in list(zip(targets, target_axes, strict=True)) * sweeps:
                     places = _entries(extents, whole, axes)
-                    table = self._scaled(_slices(table, extents, whole, axes), places, tables[target])
+                    table = self._scaled(
+                        _slices(table, extents, whole, axes), places, tables[target]
+                    )
                 return table
         raise TooLongError  # a fit that runs until it settles
 
