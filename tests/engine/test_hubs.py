@@ -57,7 +57,7 @@ def test_each_form_agrees_with_the_full_table(name, approximation, backend, monk
             used.add(offer and offer.form)
             return costs._priced(group, offer, model)
 
-        monkeypatch.setattr(costs, "_cheapest", insist)
+        monkeypatch.setattr(costs, "cheapest", insist)
         return cvm.evolve(model, approximation, steps=4, initial=start, backend=backend).marginals
 
     np.testing.assert_allclose(run(form), run(Table), rtol=0, atol=1e-10)
