@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from cvmgraph._files.cells import Table
-from cvmgraph._files.decimals import MISSING, is_number
+from cvmgraph._files.decimals import MISSING, as_integer, is_number
 from cvmgraph._files.headings import (
     NODE,
     TITLE_ROWS,
@@ -45,7 +45,8 @@ def _listing(source: Source, rows: Sequence[list[str]], directed: bool | None) -
     nodes: dict[str, dict[str, object]] = {row[0]: {} for row in rows if row[0]}
     listing = Listing(*zip(*pairs, strict=True), directed=directed, nodes=nodes)
     # A survey has codes for no answer, and these answer nothing themselves.
-    codes = {name for _, name in pairs if directed and re.fullmatch(r"0|-\d+|8{2,}|9{2,}", name)}
+    code = re.compile(r"0|-\d+|8{2,}|9{2,}")
+    codes = {x for _, name in pairs if directed and code.fullmatch(x := as_integer(name))}
     return checked_names(source, listing, sorted(codes - nodes.keys()))
 
 
@@ -53,34 +54,28 @@ def _nominations(source: Source, header: list[str], body: Table, asked: bool) ->
     """A row for each respondent, and numbered columns for those whom they name."""
     numbered = numbered_columns(header)
     others = ["" if k in numbered or is_index(cell) else cell for k, cell in enumerate(header)]
-    owner = next((k for k, cell in enumerate(others) if cell), None)
-    if not numbered or owner is None or named_ends(others) or role_of(header[owner]):
+    owner = next((k for k, cell in enumerate(others) if cell), len(header))
+    if not numbered or owner > numbered[0] or named_ends(others) or role_of(header[owner]):
         return None
     owners, columns = body.column(owner), [body.column(k) for k in numbered]
-    named = [name for column in columns for name in column if name.lower() not in MISSING]
-    known = sum(map(set(owners).__contains__, named))
-    wording = re.match(r"friend|nom|alter|choice", word(header[numbered[0]]))
-    doubt = f"confirm that with {option('layout', 'lists')}, or pass {option('layout', 'edges')}"
+    named = [as_integer(x) for column in columns for x in column if x.lower() not in MISSING]
+    known, heading = sum(map(set(owners).__contains__, named)), word(header[numbered[0]])
     if not asked:
-        if len(set(owners)) < len(owners) or not (wording or 3 * known >= len(named) > 0):
+        worded = re.match(r"friend|nom|alter|choice", heading)
+        if len(set(owners)) < len(owners) or not (worded or 3 * known >= len(named) > 0):
             return None
+        settle = f"settle it with {option('layout', 'lists')} or {option('layout', 'edges')}"
         # Two such columns may be the ends of edges that are numbered.
         if len(numbered) == 2 and named_ends(header) and all(map(is_number, owners)):
-            person = re.fullmatch(NODE, word(header[owner]))
-            if not person or len(named) == 2 * len(owners):
-                if (
-                    person
-                    and known == len(named)
-                    and not re.match("node|v", word(header[numbered[0]]))
-                ):
-                    source.warn(
-                        f"each row was read as one edge; if {shown(header[owner])} names both the "
-                        f"others, pass {option('layout', 'lists')}, or else layout='edges'"
-                    )
+            if not re.fullmatch(NODE, word(header[owner])):
+                return None
+            if len(named) == 2 * len(owners):
+                if known == len(named) and not re.match("node|v", heading):
+                    source.warn(f"each row was read as an edge, not as nominations; {settle}")
                 return None
         source.warn(
             f"the rows were read as nominations, in which {shown(header[owner])} acts on those in "
-            f"{shown(header[numbered[0]])} to {shown(header[numbered[-1]])}; {doubt}. For ties "
+            f"{shown(header[numbered[0]])} to {shown(header[numbered[-1]])}; {settle}. For ties "
             f"that act both ways, add {option('directed', False)}"
         )
     return _listing(source, list(map(list, zip(owners, *columns, strict=True))), True)

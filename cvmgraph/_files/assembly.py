@@ -1,8 +1,6 @@
 """From a listing to a networkx graph: choose the labels, and merge repeated edges."""
 
-import contextlib
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -11,14 +9,13 @@ import attrs
 import numpy as np
 
 from cvmgraph._files.listing import EDGE_BYTES, Listing, Source, shown
+from cvmgraph._files.names import node_labels
 from cvmgraph._files.text import option
 
 Pair = tuple[Any, Any]
 Mention = tuple[int, bool]  # its place in the listing, and whether it runs against its pair
 
 _RESERVED = ("weight", "active_steps", "weight_by_step")
-# How pandas and `numpy.savetxt` write the integers of a table that also holds floats.
-_WHOLE = re.compile(r"(0|[1-9][0-9]{0,14})\.0+|[0-9]\.[0-9]{6,18}e\+0[0-9]")
 
 
 def assemble(source: Source, listing: Listing) -> Any:
@@ -31,7 +28,7 @@ def assemble(source: Source, listing: Listing) -> Any:
     if not listing.nodes and not listing.sources:
         raise source.error("there is no node in the file; give a network")
     listing, mirrored = _with_mirrors(listing) if directed else (listing, set())
-    nodes, sources, targets = _labels([*listing.nodes], listing.sources, listing.targets)
+    nodes, sources, targets = node_labels([*listing.nodes], listing.sources, listing.targets)
     groups = _repeats(sources, targets, directed, mirrored)
     columns = [sources, targets]
     if listing.weights or listing.attributes or listing.steps:
@@ -61,26 +58,6 @@ def _with_mirrors(listing: Listing) -> tuple[Listing, set[int]]:
     for k in mirrored:
         sources[k], targets[k] = targets[k], sources[k]
     return attrs.evolve(listing, sources=sources, targets=targets), mirrored
-
-
-def _labels(*columns: Sequence[str]) -> list[Sequence[Any]]:
-    """Integers if every name is one, and no two names would become one number."""
-    if all(map(_are_integers, columns)):
-        with contextlib.suppress(ValueError):
-            return [list(map(int, column)) for column in columns]
-    if all(all(map(_WHOLE.fullmatch, column)) for column in columns):
-        values = {name: float(name) for column in columns for name in column}
-        if all(map(float.is_integer, values.values())) and len({*values.values()}) == len(values):
-            return [[int(values[name]) for name in column] for column in columns]
-    return list(columns)
-
-
-def _are_integers(names: Sequence[str]) -> bool:
-    """As `is_integer` for a whole column at once, of the names that `int` takes."""
-    text = "\n".join(["", *names]).encode(errors="replace")
-    if text.translate(None, b"0123456789-\n") or text.count(b"\n") > len(names):
-        return False
-    return b"-0" not in text and not re.search(rb"\n0\d|\n-?\d{20}", text)
 
 
 def _repeats(

@@ -11,10 +11,10 @@ from typing import Any
 import attrs
 
 from cvmgraph._files.decimals import is_number
-from cvmgraph._files.headings import TITLE_ROWS, named_ends
+from cvmgraph._files.headings import TITLE_ROWS, is_default_header, named_ends
 from cvmgraph._files.listing import EDGE_BYTES, Source, shown
 
-_COMMENT = ("#", "%", "//")
+_COMMENT = ("#", "%", "//", "```")
 _WORD = re.compile(r""""([^"]*)"(?!\S)|'([^']*)'(?!\S)|“([^“”]*)”|(#.*)|(\S+)""")
 _QUOTES = ("''", "“”", "‘’", '""')
 _END = "\x01"  # no decoded text holds it
@@ -61,7 +61,7 @@ def split_table(source: Source) -> Table:
     for top, line in enumerate([*lines, _END]):  # noqa: B007
         # A spreadsheet quotes a comment that holds its delimiter.
         if line.lstrip().startswith((*_COMMENT, '"# ', '"% ')):
-            comments.append(line.strip().lstrip('"#%/').strip(' \t,;"'))
+            comments.append(line.strip().lstrip('"#%/`').strip(' \t,;"'))
         elif declared := re.fullmatch(r'(?i)"?sep=([^"])"?[,;]*', line):
             delimiter = delimiter or declared[1]
         elif line.strip():
@@ -81,16 +81,22 @@ def split_table(source: Source) -> Table:
         numbers, rows = list(itertools.compress(numbers, rows)), list(filter(None, rows))
     if rows:
         _check_comments(source, {top + 1 + k: x for k, x in skipped.items()}, rows, delimiter)
-        if _lacks_corner(lines[:99], rows):
+        if _lacks_corner(source, lines[:99], rows[:99]):
             rows[0].insert(0, "")
     return Table(_without_margin(rows), numbers, delimiter, comments)
 
 
-def _lacks_corner(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
-    """R's `write.table` quotes its headings and row numbers, and puts no heading above those."""
-    if len(rows) < 2 or len(rows[1]) != len(rows[0]) + 1 or any(map(is_number, rows[0])):
+def _lacks_corner(source: Source, lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
+    """R's `write.table` and a printed table put no heading above the names of the rows."""
+    if {len(row) for row in rows[1:]} != {len(rows[0]) + 1} or source.options.header is False:
         return False
-    return lines[0][0] == '"' and all(re.match(r'"\d+"|$', line) for line in lines[1:])
+    if lines[0][0] == '"' and all(re.match(r'"\d+"|$', line) for line in lines[1:]):
+        return True
+    counted = len(rows) > 2 and is_default_header([row[0] for row in rows[1:]])
+    if counted and (named_ends(rows[0]) or is_default_header(rows[0])) and len(rows[0]) < 4:
+        source.warn("the first column has no heading, and was skipped as row numbers")
+        return True
+    return False
 
 
 def _without_dictionary(line: str) -> str:

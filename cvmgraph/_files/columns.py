@@ -6,9 +6,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import attrs
+
 from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, TRUTH, is_number
-from cvmgraph._files.headings import TITLE_ROWS, is_default_header, is_index, named_ends, role_of
+from cvmgraph._files.headings import (
+    TITLE_ROWS,
+    is_default_header,
+    is_index,
+    named_ends,
+    numbered_columns,
+    role_of,
+)
 from cvmgraph._files.listing import Source, shown
 from cvmgraph._files.text import option
 from cvmgraph._files.times import is_stamp
@@ -60,27 +69,27 @@ def tool_header(row: Sequence[str]) -> int | None:
 
 
 def _heads(row: list[str], table: Table, start: int) -> bool:
-    ends, skip = named_ends(row), tool_header(row)
-    if not ends and skip is None:
-        return False
-    body = table.below(start)
+    ends, skip, body = named_ends(row), tool_header(row), table.below(start)
+    if not row[0] and len(row) > 2 and all(row[1:]) and _numbers_rows(body.column(0, 1000)):
+        return True
     if skip is not None and (skip or is_number(row[0])):
         return bool(skip) or body.lacks_numbers(len(row))
-    if ends is None:
-        return not _resembles(row[:2], body.without(row))
-    if body.rows and body.delimiter == " " and len(row) > max(map(len, body.rows[:TITLE_ROWS])):
-        return False  # a sentence that holds "from" and "to"
-    others = [cell for k, cell in enumerate(row) if k not in ends[:2]]
-    if any(map(is_number, others)):
+    if not ends and skip is None:
         return False
-    if any(map(role_of, others)) or row[ends[0]].lower() == "source":
-        return True
-    if any(
-        _holds_values(body.column(k, 1000)) and row[k].lower() not in _NO_VALUE
-        for k in range(2, len(row))[:9]
-    ):
-        return True
-    return not _resembles([row[k] for k in ends[:2]], body.without(row))
+    if ends:
+        if body.delimiter == " " and len(row) > max(map(len, body.rows[:TITLE_ROWS] or [row])):
+            return False  # a sentence that holds "from" and "to"
+        others = {k: cell for k, cell in enumerate(row[:9]) if k not in ends[:2]}
+        if any(is_number(cell) or is_stamp(cell) or cell in TRUTH for cell in others.values()):
+            return False
+        if row[ends[0]].lower() == "source" or any(
+            role_of(cell) or (cell.lower() not in _NO_VALUE and _holds_values(body.column(k, 1000)))
+            for k, cell in others.items()
+        ):
+            return True
+    alike = [other for other in table.rows[: start - 1] if len(other) == len(row)]
+    names = [row[k] for k in (ends or (0, 1))[:2]]
+    return not _resembles(names, attrs.evolve(body, rows=[*alike, *body.without(row).rows]))
 
 
 def _is_title(table: Table, width: int) -> bool:
@@ -129,7 +138,7 @@ def _counts(first: list[str], body: Table) -> bool:
     """Whether the first row may count the columns, as pandas does, or the nodes and edges."""
     if first[0] == "0" and body.delimiter != " " and body.rows and is_default_header(first):
         lone = "1" not in body.rows[0][:2] and not any("0" in row[:2] for row in body.rows)
-        return lone or (len(first) > 2 and not any(map(str.isdigit, body.column(2, 1000))))
+        return lone or len(first) > 2
     if len(first) != 2 or len(body.rows) < 2 or first[1] != str(len(body.rows)):
         return False
     return first[0] == str(len({cell for row in body.rows for cell in row[:2]}))
@@ -156,26 +165,30 @@ def headed_roles(source: Source, header: Sequence[str], body: Table) -> tuple[li
     """
     stamped = [is_stamp(cell) for cell in (body.rows[0] + [""] * len(header))[: len(header)]]
     roles = [
-        (role_of(heading) or ("time" if stamp else "")) if heading else "-"
+        role_of(heading) or ("time" if stamp else "" if heading else "-")
         for heading, stamp in zip(header, stamped, strict=True)
     ]
     ends = named_ends(["" if stamp else cell for cell, stamp in zip(header, stamped, strict=True)])
     if ends is None:
         free = [k for k, role in enumerate(roles) if not role]
-        while len(free) > 2 and is_index(header[free[0]]) and _holds_values(body.column(free[0])):
+        while len(free) > 2 and all(map(is_index, header[: free[0] + 1])):
+            if not _holds_values(body.column(free[0], 1000)):
+                break
             free.pop(0)
         doubtful = len(free) != 2
         if len(free) < 2:
             free = [k for k, role in enumerate(roles) if role != "-" and not stamped[k]]
         if len(free) < 2:
             raise _unknown_columns(source, f"the header {shown(' '.join(header))} names no ends")
-        if doubtful:
-            source.warn(
-                f"the columns {shown(header[free[0]])} and {shown(header[free[1]])} were read as "
-                f"the ends of each edge; confirm or change that with {option('columns')}, or "
-                f"with {option('layout')} if this is a matrix"
-            )
         ends = free[0], free[1], False
+    else:
+        doubtful = ends[0] in (alike := numbered_columns(header)) and len(alike) > 2
+    if doubtful:
+        source.warn(
+            f"the columns {shown(header[ends[0]])} and {shown(header[ends[1]])} were read as the "
+            f"ends of each edge; confirm or change that with {option('columns')}, or with "
+            f"{option('layout')} if this is a matrix"
+        )
     roles[ends[0]], roles[ends[1]] = "source", "target"
     weights = [k for k, role in enumerate(roles) if role == "weight"]
     for k in sorted(weights, key=lambda k: not header[k].lower().startswith("weight"))[1:]:
@@ -208,12 +221,8 @@ def bare_roles(source: Source, body: Table, width: int) -> list[str]:
     if _shows_time(body, 2):
         return ["source", "target", "time"]
     if not timed:
-        ends = second[:1000], third[:1000]
-        if (
-            body.delimiter != " "
-            and _numbers_rows(first)
-            and 3 * _overlap(*ends) > 1 < len(first) / 3
-        ):
+        one, two, three = first[:1000], second[:1000], third[:1000]
+        if len(one) > 2 and _numbers_rows(one) and _overlap(two, three) > _overlap(one, two):
             source.warn(
                 "the first column was read as nodes, but may number the rows; settle it with "
                 f"{option('columns', '-,source,target')} or 'source,target,weight'"

@@ -33,6 +33,12 @@ def is_number(text: str) -> bool:
     return bool(_PATTERNS["."].fullmatch(text) or _PATTERNS[","].fullmatch(text))
 
 
+def as_integer(text: str) -> str:
+    """pandas and NumPy write the integers of a table that also holds floats as 3.0 or 3.00e+00."""
+    floating = re.fullmatch(r"-?(0|[1-9]\d{0,14})[.,]0+|-?\d\.\d{6,18}e\+0\d", text, re.ASCII)
+    return f"{float(text.replace(',', '.')):.15g}" if floating else text
+
+
 def read_numbers(
     source: Source, cells: Sequence[str], lines: Sequence[int], delimiter: str, what: str
 ) -> list[float | None]:

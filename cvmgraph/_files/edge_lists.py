@@ -11,7 +11,7 @@ import numpy as np
 from cvmgraph._files.cells import Table
 from cvmgraph._files.columns import bare_roles, given_roles, headed_roles, split_header, tool_header
 from cvmgraph._files.decimals import is_number, read_numbers
-from cvmgraph._files.headings import named_ends, role_of, word
+from cvmgraph._files.headings import is_index, named_ends, role_of, word
 from cvmgraph._files.listing import Listing, Source, shown
 from cvmgraph._files.names import checked_names
 from cvmgraph._files.text import option
@@ -64,9 +64,8 @@ def read_edge_list(source: Source, table: Table) -> Listing:
     columns = sources, targets, weights, types, attributes, moments, steps
     listing = Listing(*columns, directed=directed, timing=timing, meetings=meetings)
     listing = checked_names(source, listing)
-    return (
-        _without_denied(source, listing, *others) if not weights and len(others) == 1 else listing
-    )
+    lone = [heading for heading in others if not is_index(heading)]
+    return _without_denied(source, listing, *lone) if not weights and len(lone) == 1 else listing
 
 
 def _roles(
@@ -80,9 +79,12 @@ def _roles(
             return (["source", "target", "weight", "time"] + ["-"] * width)[:width], False
         return bare_roles(source, body, width), False
     if (skip := tool_header(header)) is not None and width == len(header):
+        # Such headings say nothing, so the cells decide. Failing that, the ends come first.
         rest = attrs.evolve(body, rows=[row[skip:] for row in body.rows])
         with contextlib.suppress(InvalidValueError):
-            return ["-"] * skip + bare_roles(source, rest, width - skip), False
+            roles = ["-"] * skip + bare_roles(source, rest, width - skip)
+            _weights(source, attrs.evolve(body, rows=body.rows[:1]), roles)
+            return roles, False
     roles, arrow = headed_roles(source, header, body)
     # SNAP heads undirected lists with FromNodeId and ToNodeId too.
     return roles, arrow and not (body.comments and "FromNodeId" in header)

@@ -4,6 +4,8 @@ import itertools
 import re
 from collections.abc import Sequence
 
+import attrs
+
 from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, TRUTH, is_number, read_numbers
 from cvmgraph._files.headings import (
@@ -26,20 +28,20 @@ _SETTLE = f"settle it with {option('layout')}, which is edges, matrix or two-mod
 
 def read_matrix(source: Source, table: Table) -> Listing | None:
     """The matrix that the table holds, or None if it is no matrix and none was asked for."""
-    asked = source.options.layout is not None
+    asked, last = source.options.layout is not None, table.rows[-1]
     for top, row in enumerate(table.rows[:TITLE_ROWS]):
-        if named_ends(row) and len(row) < 4 and not is_index(row[0]) and not asked:
+        plain = is_index(row[0]) or is_default_header(row)
+        if named_ends(row) and len(row) < 4 and not plain and not asked:
             break
         below = table.below(top)
         if listing := _labelled(source, below, asked) or _unlabelled(source, below, asked):
             return listing
-        if any(map(is_number, row[:1])) or (len(row) > 1 and table.delimiter != " "):
+        if not row[0] or is_number(row[0]) or (len(row) > 1 and table.delimiter != " "):
             break
-    first, last = table.rows[0], table.rows[-1]
-    if asked or (len(last) > 5 and all(map(is_number, last + first))):
+    if asked or (len(last) > 5 and all(map(is_number, last + table.rows[0]))):
         raise source.error(
-            f"{len(table.rows):,} by {len(last):,} cells are no square matrix; give one, pass "
-            f"{option('layout', 'two-mode')}, or read an edge list with {option('columns')}"
+            f"{len(table.rows):,} by {len(last):,} cells are no square matrix; give one, or say "
+            f"what the table is with {option('layout')}, or with {option('columns')} for edges"
         )
     return None
 
@@ -47,6 +49,10 @@ def read_matrix(source: Source, table: Table) -> Listing | None:
 def _labelled(source: Source, table: Table, asked: bool) -> Listing | None:
     """A matrix with labels both above and beside it, under a corner cell or none."""
     first, sample, header = table.rows[0], table.rows[1 : _SAMPLE + 1], source.options.header
+    if len(first) > 3 and not first[0] and is_index(first[1]) and first[1] not in table.column(0):
+        # A table that has its labels in a column was saved with row numbers.
+        inner = attrs.evolve(table, rows=[row[1:] or [""] for row in table.rows])
+        return _labelled(source, inner, asked)
     cells = [row[1:_SAMPLE] for row in sample]
     entries = [cell for row in cells[:9] for cell in row if cell not in ("", "-")]
     if not cells or not (asked or 2 * sum(map(_is_entry, entries)) >= len(entries)):
@@ -56,47 +62,46 @@ def _labelled(source: Source, table: Table, asked: bool) -> Listing | None:
     # A symmetric matrix, and a few edges, also repeat their first row down their first column.
     if header is False or not (blank or header or not is_number(first[0])) or not above:
         return None
-    size, square = len(above), len(above) == len(table.rows) - 1
-    binary = _is_binary(cells) and size > 1
-    worded = (
-        blank or header or not any(map(is_number, above)) or (binary and not _is_binary([above]))
-    )
-    if not square and not (worded and (asked or binary or blank)):
-        return None
-    body, numbered = table.below(1), all(is_number(row[0]) for row in sample)
+    body, size, binary = table.below(1), len(above), len(above) > 1 and _is_binary(cells)
+    square, numbered = size == len(body.rows), all(is_number(row[0]) for row in sample)
+    worded = blank or header or not any(map(is_number, above)) or binary > _is_binary([above])
     edges = not asked and numbered and _may_be_edges(cells)
-    if not square and edges:
+    two_mode = source.options.layout == "two-mode"
+    if not square and (edges or not worded or not (two_mode or blank or binary > asked)):
         return None
     beside = body.column(0)
-    if source.options.layout == "two-mode":
+    if two_mode:
         return _listing(source, body, beside, above, two_mode=True) if worded else None
     rows = {label_key(label): label for label in beside}
-    keys = [label_key(label) for label in above]
-    same = set(above) == set(beside)
+    keys, same = [label_key(label) for label in above], set(above) == set(beside)
     if square and (same or (worded and len(rows) == size and rows.keys() == set(keys))):
-        if size == 1 and not (blank or header):
+        taken = same or size > 3 or not edges
+        if edges and size < 5 and is_default_header(above):
+            source.warn(f"the rows were read as {'a matrix' if taken else 'edges'}; {_SETTLE}")
+        if not taken or (size == 1 and first[0] and not (short or (asked and header))):
             return None
-        if edges and size < 6 and is_default_header(above):
-            read = "a matrix" if same or size > 3 else "numbered edges"
-            source.warn(f"the {size} rows were read as {read}; {_SETTLE}")
-        if same or size > 3 or not edges:
-            return _listing(source, body, beside, above if same else [rows[key] for key in keys])
+        return _listing(source, body, beside, above if same else [rows[key] for key in keys])
 
     # The labels differ, so the entries and headings must show that this is no list of edges.
     shared = len(rows.keys() & set(keys))
-    counted = size > 2 and len(numbered_columns(above)) == size
     headed = named_ends(first) or (any(map(role_of, above)) and (size < 4 or not binary))
     plain = binary or (square and 2 * shared > size) or (blank and not (short and size < 3))
-    if not worded or not (asked or (plain and size > 1 and len(beside) > 1)):
-        return None
-    if not asked and (
+    listed = (
         (edges and size < 4)
-        or (headed and not counted)
+        or (
+            headed
+            and not (size > 4 and square and blank)
+            and not 2 < size == len(numbered_columns(above))
+        )
+        or (not blank and (is_default_header(first) or 0 < 2 * shared <= size))
+        or (not blank and len(first) == len(beside) and _hollow(sample))
+        or len(set(above)) < size - shared
         or len(set(beside)) < len(beside) - shared
         or not all(_is_entry(cell) for row in cells for cell in row)
-    ):
-        return None
-    return _unlike_labels(source, body, beside, above, sure=binary and (blank or not numbered))
+    )
+    if worded and (asked or (plain and min(size, len(beside)) > 1 and not listed)):
+        return _unlike_labels(source, body, beside, above, sure=binary and (blank or not numbered))
+    return None
 
 
 def _unlike_labels(
@@ -106,10 +111,9 @@ def _unlike_labels(
     square, numbered = len(above) == len(beside), [*map(is_default_header, (beside, above))]
     key = label_key if square else str.casefold
     rows, columns = ({key(label) for label in side} for side in (beside, above))
-    asked = source.options.layout is not None
     if square and (all(numbered) or (any(numbered) and 2 * len(rows & columns) < len(above))):
         labels, cells = above if numbered[0] else beside, [row[1:] for row in body.rows]
-        if not asked and not _hollow(cells) and not _symmetric(cells):
+        if not (source.options.layout or _symmetric(cells) or (len(cells) > 4 and _hollow(cells))):
             source.warn(f"the rows were taken to be in the order of the columns; {_SETTLE}")
         return _listing(source, body, labels, labels)
     if rows & columns and (square or not all(map(is_number, above + beside))):
@@ -119,9 +123,7 @@ def _unlike_labels(
             f"{', and '.join(lone) or 'a label repeats'}; give both the same labels, or {_SETTLE}"
         )
     if square or rows & columns or not sure:
-        source.warn(
-            f"rows and columns were read as two kinds of node, as in a two-mode matrix; {_SETTLE}"
-        )
+        source.warn(f"rows and columns were read as two kinds of node; {_SETTLE}")
     return _listing(source, body, beside, above, two_mode=True)
 
 
@@ -137,33 +139,40 @@ def _unlabelled(source: Source, table: Table, asked: bool) -> Listing | None:
         width = max(map(len, table.rows)) - named
         above = first[-width:] if titled else [f"R{k + 1}" for k in range(width)]
         return _listing(source, body, beside, above, two_mode=True, margin=named)
-    if len(table.rows[-1]) not in (count - 1, count, count + 1):
+    width, cells = len(first), table.rows
+    if abs(width - count) > 1 or any(len(row) != width for row in cells):
         return None
-    widths, numbered = {len(row) for row in table.rows}, [str(k) for k in range(count)]
-    if header is not False and widths == {count - 1} and _numeric(cells := table.rows[1:]):
-        counting = is_default_header(first)
-        listed = named_ends(first) and not counting
-        shaped = count > 5 or (count > 4 - bool(titled) and not _may_be_edges(cells))
-        if asked or (
-            (titled or counting) and count > 3 and (_hollow(cells) or (shaped and not listed))
-        ):
-            return _listing(source, table.below(1), first, first, margin=False)
-    named = asked or (count > 2 and not is_number(first[0]))
-    if widths == {count + 1} and named and _numeric([row[1:] for row in table.rows]):
-        return _listing(source, table, table.column(0), table.column(0))
-    if widths == {count} and (asked or (_numeric(table.rows) and _is_matrix(source, table.rows))):
-        if (
-            header is None
-            and count > 3
-            and is_default_header(first[1:])
-            and first == table.column(0)
-        ):
-            source.warn(
-                "the first row and column were read as entries, but may be labels; settle it "
-                f"with {option('header', True)} or {option('header', False)}"
-            )
-        return _listing(source, table, numbered, numbered, margin=False)
-    return None
+    if width > count:
+        named = (asked or (count > 2 and not is_number(first[0]))) and all(table.column(0))
+        if named and _numeric([row[1:] for row in cells]):
+            return _listing(source, table, table.column(0), table.column(0))
+        return None
+    if width < count:
+        labels, cells, counting = first, cells[1:], is_default_header(first)
+        if header is False or not first[0] or not _numeric(cells):
+            return None
+        shaped = width > 4 or (width + bool(titled) > 3 and not _may_be_edges(cells))
+        shaped = shaped and (counting or width > 4 or not named_ends(first))
+        labelled = (
+            titled
+            or counting
+            or (len(set(first)) == width and (width > 4 or _symmetric(cells)) and _hollow(cells))
+        )
+        if not (asked or (labelled and width > 2 and (shaped or _hollow(cells)))):
+            return None
+    elif asked or (_numeric(cells) and _is_matrix(source, cells)):
+        labels = [str(k) for k in range(count)]
+    else:
+        return None
+    body = table.below(count - width)
+    # Where the first column counts, it may be labels or row numbers, and the square a chance.
+    counts = is_default_header(body.column(0)[first == body.column(0) :])
+    if counts and header is None and width > 2 + asked and (not asked or first == body.column(0)):
+        source.warn(
+            "the first column was read as entries, but may be labels; settle it with "
+            f"{option('header', True)} or {option('header', False)}, or give {option('columns')}"
+        )
+    return _listing(source, body, labels, labels, margin=False)
 
 
 def _is_entry(cell: str) -> bool:
@@ -176,7 +185,9 @@ def _numeric(cells: Cells) -> bool:
 
 
 def _is_zero(cell: str) -> bool:
-    return cell.lower() in (*MISSING, "false") or not cell.lower().partition("e")[0].strip("+-0.,")
+    return cell.lower() in (*MISSING, "false", "no") or not cell.lower().partition("e")[0].strip(
+        "+-0.,"
+    )
 
 
 def _is_binary(cells: Cells) -> bool:
@@ -206,26 +217,16 @@ def _is_matrix(source: Source, cells: Cells) -> bool:
     size = len(cells)
     if size > 3 or size == 1:
         return size > 1
-    ends = [row[:2] for row in cells]
-    loops = any(a == b for a, b in ends)
-    repeats = len(set(map(frozenset, ends))) < size
-    symmetric = _symmetric(cells)
+    ends, symmetric, hollow = [row[:2] for row in cells], _symmetric(cells), _hollow(cells)
+    loops, whole = any(a == b for a, b in ends), all(a.isdigit() and b.isdigit() for a, b in ends)
+    if (hollow and not whole) or (size == 3 and (_is_binary(cells) or (hollow and symmetric))):
+        return True
     if size == 2:
-        fractions = not all(cell.isdigit() for pair in ends for cell in pair)
-        if _hollow(cells) and fractions:
-            return True
-        doubt = _hollow(cells) and (loops or (symmetric and cells[0][1] != "1"))
+        doubt = hollow and (loops or (symmetric and cells[0][1] != "1"))
     else:
-        if _is_binary(cells):
-            return True
-        if _hollow(cells) and (symmetric or not all(a.isdigit() and b.isdigit() for a, b in ends)):
-            return True
-        doubt = _hollow(cells) or (symmetric and (loops or repeats))
-        if not doubt and (symmetric or loops or any(map(_is_zero, (row[2] for row in cells)))):
-            source.warn(
-                "the three rows were read as weighted edges; confirm that with "
-                f"{option('layout', 'edges')}, or pass {option('layout', 'matrix')}"
-            )
+        doubt = hollow or (symmetric and (loops or len(set(map(frozenset, ends))) < size))
+        if not doubt and (symmetric or loops or any(_is_zero(row[2]) for row in cells)):
+            source.warn(f"the three rows were read as weighted edges; {_SETTLE}")
     if doubt:
         raise source.error(
             f"these {size} rows may be edges or an adjacency matrix; settle it with "

@@ -1,17 +1,35 @@
-"""Cells of a list that were read as nodes, and may be something else."""
+"""The names of nodes: when they are integers, and when they may be something else."""
 
+import contextlib
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import attrs
 
-from cvmgraph._files.decimals import MISSING, is_number
-from cvmgraph._files.listing import Listing, Source, shown
+from cvmgraph._files.decimals import MISSING, as_integer, is_number
+from cvmgraph._files.listing import Listing, Source, is_integer, shown
 from cvmgraph._files.text import option
 
 _NOBODY = MISSING | {"nan", "<na>", "?", ".", "unknown", "missing"}
+
+
+def node_labels(*columns: Sequence[str]) -> list[Sequence[Any]]:
+    """The columns as integers if every name is one, and otherwise as they are."""
+    text = "\n".join(itertools.chain([""], *columns)).encode(errors="replace")
+    plain = not text.translate(None, b"0123456789-\n") and text.count(b"\n") == sum(
+        map(len, columns)
+    )
+    if plain and not re.search(rb"-0|\n0\d|\n-?\d{20}", text):
+        with contextlib.suppress(ValueError):
+            return [list(map(int, column)) for column in columns]
+    whole = all(is_integer(as_integer(name)) for name in itertools.chain(*columns))
+    # Among plain integers, 1.000 may be a thousand.
+    if whole and not (re.search(rb"(?m)[.,]000$", text) and re.search(rb"(?m)^\d+$", text)):
+        return [[int(as_integer(name)) for name in column] for column in columns]
+    return list(columns)
 
 
 def checked_names(source: Source, listing: Listing, suspects: Collection[str] = ()) -> Listing:
@@ -22,17 +40,22 @@ def checked_names(source: Source, listing: Listing, suspects: Collection[str] = 
         listing = listing.take([k for k, pair in pairs if markers.isdisjoint(pair)])
         nodes = {name: values for name, values in listing.nodes.items() if name not in markers}
         listing = attrs.evolve(listing, nodes=nodes)
-    text = "\n".join(["", *listing.sources, *listing.targets, ""])
+    text, names = "\n".join(["", *listing.sources, *listing.targets, ""]), []
     if text.encode(errors="replace").translate(None, b"0123456789\n"):
         names = list(dict.fromkeys(text.split("\n")))[1:]
-        _check_spelling(source, names)
-        _check_fractions(source, listing)
-        suspects = [*suspects, *_unlike_names(listing, names)]
-    if markers is None and (marker := next(iter(suspects), None) or _nines(text)):
+    suspects = [*suspects, *_unlike_names(listing, names), *_nines(text)]
+    if suspects and markers is None:
         source.warn(
-            f"{shown(marker)} was read as a node, but may mark that there is nobody; drop its "
-            f"edges with {option('missing', marker)}, or keep it with missing=() (--missing '')"
+            f"{shown(suspects[0])} was read as a node, but may mark that there is nobody; drop its "
+            f"edges with {option('missing', suspects[0])}, or pass missing=() (--missing '')"
         )
+    if names and isinstance(node_labels(names)[0][0], str) and not _near_twins(source, names):
+        stray = None if suspects or source.options.columns else _stray_name(listing)
+        if stray and markers is None:
+            source.warn(
+                f"{shown(stray)} was read as a node's name, so all names are text; correct it, or "
+                f"confirm the columns with {option('columns')}, or give {option('layout')}"
+            )
     return listing
 
 
@@ -41,30 +64,33 @@ def _unlike_names(listing: Listing, names: list[str]) -> list[str]:
     words = [name for name in names if name.lower() in _NOBODY]
     if words and all(is_number(name) for name in names if name not in words):
         return words
-    negative = [name for name in names if name[0] == "-" and is_number(name)]
+    negative = [name for name in names if name[0] == "-" and is_integer(as_integer(name))]
     few = negative if len(negative) < min(4, len(names) - len(negative) + 1) else []
     return [x for x in words + few if x in listing.targets or listing.sources.count(x) > 1]
 
 
-def _nines(text: str) -> str | None:
+def _nines(text: str) -> list[str]:
     """A code such as 999, among numbers that all have fewer digits and a gap below it."""
     longest = max(re.findall(r"\n(9{2,19})(?=\n)", text), key=len, default="")
     near = rf"\n(?!{longest}\n)(?:[^\d\n]|\d{{{len(longest)}}})"
-    return longest if text.count(f"\n{longest}") > 1 and not re.search(near, text) else None
+    return (
+        [longest]
+        if longest and text.count(f"\n{longest}") > 1 and not re.search(near, text)
+        else []
+    )
 
 
-def _check_fractions(source: Source, listing: Listing) -> None:
-    for ends in listing.sources[:1000], listing.targets[:1000]:
-        fraction = next((name for name in ends if re.fullmatch(r"-?0?[.,]\d*[1-9]\d*", name)), None)
-        if fraction and all(map(is_number, ends)) and not source.options.columns:
-            source.warn(
-                f"{shown(fraction)} was read as a node; if it is a weight, give "
-                f"{option('layout', 'matrix')}, and otherwise {option('columns')}"
-            )
-            return
+def _stray_name(listing: Listing) -> str | None:
+    """A name that is no whole number, in a column of numbers: a weight, or a damaged cell."""
+    for ends in listing.sources, listing.targets:
+        if 3 * sum(map(is_number, ends[:999])) >= 2 * len(ends[:999]):
+            odd = [x for x in ends if not x.isdigit() and not re.fullmatch(r"-?\d+(\.0)?", x)]
+            if odd and (len(set(odd)) < 4 or all(map(is_number, odd[:999]))):
+                return odd[0]
+    return None
 
 
-def _check_spelling(source: Source, names: list[str]) -> None:
+def _near_twins(source: Source, names: list[str]) -> bool:
     """Point out names that differ only in case, spacing, a last full stop or a .0."""
     short = "\n".join([*(name if len(name) < 200 else str(hash(name)) for name in names), ""])
     text = re.sub(r"[^\S\n]|\u200b", "", unicodedata.normalize("NFKC", short).casefold())
@@ -76,3 +102,4 @@ def _check_spelling(source: Source, names: list[str]) -> None:
             f"{shown(one)} and {shown(other)} are read as two nodes; if they are one, spell them "
             "alike"
         )
+    return len(set(plain)) < len(names)

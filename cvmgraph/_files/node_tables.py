@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from cvmgraph._files.cells import Table, split_table
-from cvmgraph._files.decimals import MISSING, TRUTH, is_number, read_numbers
+from cvmgraph._files.decimals import MISSING, TRUTH, as_integer, is_number, read_numbers
 from cvmgraph._files.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
 from cvmgraph._files.listing import Source, TableOptions, open_source, shown
 from cvmgraph._files.text import option
@@ -26,10 +26,11 @@ class Labels(dict[str, Hashable]):
         self.kind = kind
 
     def knows(self, text: str) -> bool:
-        return text in self or _as_integer(text) in self
+        return text in self or as_integer(text) in self
 
     def __missing__(self, text: str) -> Hashable:
-        for spelling in (unicodedata.normalize("NFC", text), _as_integer(text)):
+        thousands = text[-4:] in (".000", ",000") and text[:-4] + "000" in self
+        for spelling in unicodedata.normalize("NFC", text), text if thousands else as_integer(text):
             if spelling in self:
                 return self[spelling]
         folded = {known.casefold(): known for known in list(self)[:100_000]}
@@ -38,12 +39,6 @@ class Labels(dict[str, Hashable]):
         else:
             hint = f"use a label such as {', '.join(map(repr, list(self)[:3]))}"
         raise UnknownLabelError(f"there is no {self.kind} {shown(text)}; {hint}")
-
-
-def _as_integer(text: str) -> str:
-    """pandas and NumPy write the integers of a table that also holds floats as 3.0 or 3.00e+00."""
-    floating = re.fullmatch(r"-?\d{1,15}[.,]0+|-?\d\.\d{6,18}e\+0\d", text)
-    return f"{float(text.replace(',', '.')):.15g}" if floating else text
 
 
 @attrs.frozen

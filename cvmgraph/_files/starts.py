@@ -39,9 +39,11 @@ def read_start(
         roles["magnetization"] = "m0?|magneti[sz]ation"
     table = read_node_table(path, nodes, {}, roles, encoding=encoding)
     named, given = table.labels("node", nodes), dict[Hashable, dict[Hashable, float]]()
+    gaps = set()
     for column in _columns(table, words):
         for row, (node, (state, chance)) in enumerate(zip(named, column, strict=True)):
             if chance is None:
+                gaps.add(row)
                 continue
             if not 0 <= chance <= 1:
                 raise table.error(row, f"a probability is {chance:g}; give one from 0 to 1")
@@ -50,9 +52,9 @@ def read_start(
                 cause = f"{shown(node)} has two starts, or probabilities that sum to more than 1"
                 raise table.error(row, f"{cause}; give it one")
             own[state] = chance
-    if blank := [row for row, node in enumerate(named) if node not in given]:
-        cause = f"skipped {len(blank):,} row{'s' * (len(blank) > 1)} without a start"
-        table.source.warn(cause, table.body.lines[blank[0]])
+    if gaps:
+        cause = f"a cell is empty or missing, and was skipped, in {len(gaps):,} of the rows"
+        table.source.warn(cause, table.body.lines[min(gaps)])
     for own in given.values():
         # What is left goes to the one state without a number, or else to the susceptible.
         others = [state for state in states if state not in own]

@@ -50,7 +50,7 @@ _DATE_FORMATS = (
 def is_stamp(text: str) -> bool:
     """Whether this looks like a date, a time of day, or both."""
     date, clock = _split(text)
-    return bool(_DATE.fullmatch(date) if date else clock)
+    return bool(_DATE.fullmatch(date) or (clock and (not date or " day" in text)))
 
 
 def is_clock(text: str) -> bool:
@@ -223,7 +223,8 @@ def _check_unit(source: Source, heading: str, times: Mapping[str, Instant]) -> N
 
 def _split(stamp: str) -> tuple[str, re.Match[str] | None]:
     clock = _CLOCK.search(stamp)
-    return (stamp[: clock.start()].rstrip(" ,Tt") if clock else stamp), clock
+    # pandas writes a duration as 2 days 09:30:00.
+    return (re.sub(r"( days?)?[ ,Tt]*$", "", stamp[: clock.start()]) if clock else stamp), clock
 
 
 def _unreadable(source: Source, stamp: str, line: int | None) -> Exception:

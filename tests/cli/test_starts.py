@@ -60,7 +60,7 @@ def test_seeds_chances_spins_and_colours(tmp_path, content, states, expected):
     ("content", "states", "message"),
     [
         ("node,vaccinated\na,1\n", "SIR", "'vaccinated' as the start"),
-        ("a,I\nb,NA\n", "SIR", "line 2: skipped 1 row"),
+        ("a,I\nb,NA\n", "SIR", "line 2.*skipped, in 1 of"),
         ("a,1\nb,0\n", (-1, 1), "write -1"),
     ],
 )
