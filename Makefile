@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench bench-quick
 
 demo: .venv/installed
 	$(BIN)/python examples/ferromagnet.py
@@ -21,6 +21,9 @@ docs: .venv/docs-installed
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py
+
+bench-quick: .venv/installed
+	$(BIN)/python benchmarks/speed.py --quick
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' || { \

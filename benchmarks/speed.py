@@ -1,291 +1,145 @@
 """Speed and memory, as ratios to a baseline in the same run. `make bench` runs it.
 
 Each row runs in a process of its own, so that its peak memory is its own. The work and its baseline
-alternate, and the row shows the median of the ratios, with their first and last decile. Name parts
-of titles on the command line to run only those rows.
+alternate, and the row shows the median of the ratios, with their first and last decile.
 """
 
-import functools
+import argparse
 import multiprocessing
-import os
 import resource
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
+from functools import partial
+from typing import NamedTuple
 
-import belief_propagation
-import networkx as nx
 import numpy as np
-import yardstick
-from scipy import sparse
+import speed_work as work
 
 import cvmgraph as cvm
 
-STEPS, BETA = 40, 2.0
-TYPED = cvm.Approximation(cvm.NodeCluster(centre=(0, 2), neighbours=(1,)))
-MEANS = cvm.Record(nodes=[])
-INTERNET = Path(__file__).resolve().parents[2] / "shared" / "networks" / "as20000102.txt"
+
+class Row(NamedTuple):
+    title: str
+    baseline: str
+    pairs: Callable
+    target: float | None = None
+    gigabytes: float | None = None  # a target for the peak memory
+    long: bool = False
+    shared: bool = False
 
 
-def couplings(size, *, gaussian=False):
-    """A symmetric matrix on an Erdős–Rényi graph of mean degree 3."""
-    generator = np.random.default_rng(1)
-    ends = np.sort(generator.integers(size, size=(2, 3 * size // 2), dtype=np.int32), axis=0)
-    ends = ends[:, ends[0] < ends[1]]
-    upper = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
-    upper.data = (generator.normal(size=upper.nnz) if gaussian else np.ones(upper.nnz)) / 3
-    return (upper + upper.T).tocsr()
-
-
-def for_c(matrix):
-    matrix.sort_indices()
-    slots = sparse.csr_array((np.arange(matrix.nnz) + 1, matrix.indices, matrix.indptr))
-    slots.resize(matrix.shape)
-    back = slots.T.tocsr().data - 1
-    indices = (array.astype(np.int64) for array in (matrix.indptr, matrix.indices, back))
-    return *indices, matrix.data, np.zeros(matrix.shape[0])
-
-
-def engine_for(matrix, approximation=TYPED, threads=1):
-    model = cvm.KineticIsing(matrix, beta=BETA, coupling="weight")
-    return cvm.Engine(model, approximation, backend="numba", threads=threads)
-
-
-def timed(function, **arguments):
-    def seconds():
-        begin = time.perf_counter()
-        function(**arguments)
-        return time.perf_counter() - begin
-
-    return seconds
-
-
-def run(engine, **options):
-    return timed(engine.evolve, **{"steps": STEPS, "initial": 1.0, **options})
-
-
-def diamond_c(matrix):
-    arrays = for_c(matrix)
-    return lambda: yardstick.diamond(arrays, BETA, 1.0, STEPS)[1]
-
-
-def alternate(work, baseline):
-    """Pairs of seconds after a warm-up: at least three, and for at least ten seconds."""
-    work(), baseline()
-    pairs = []
-    while len(pairs) < 3 or sum(map(sum, pairs)) < 10:
-        pairs.append((work(), baseline()))
-    return pairs
-
-
-def diamond(size, gaussian=False):
-    matrix = couplings(size, gaussian=gaussian)
-    engine = engine_for(matrix)
-    ours = engine.evolve(steps=4, initial=1.0).magnetization
-    theirs, _ = yardstick.diamond(for_c(matrix), BETA, 1.0, 4)
-    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
-    return alternate(run(engine), diamond_c(matrix))
-
-
-def from_networkx():
-    matrix = couplings(1000)
-    graph = nx.from_scipy_sparse_array(matrix)
-
-    def whole():
-        model = cvm.KineticIsing(graph, beta=BETA, coupling="weight")
-        cvm.evolve(model, TYPED, steps=STEPS, initial=1.0, threads=1)
-
-    return alternate(timed(whole), diamond_c(matrix))
-
-
-def from_matrix():
-    matrix = couplings(10**6)
-    return alternate(timed(engine_for, matrix=matrix), diamond_c(matrix))
-
-
-def two_threads():
-    matrix = couplings(10**6)
-    return alternate(run(engine_for(matrix, threads=2)), run(engine_for(matrix)))
-
-
-def monte_carlo(size, runs):
-    matrix = couplings(size)
-    arrays, model = for_c(matrix), engine_for(matrix).model
-    options = {"steps": STEPS, "initial": 1.0, "runs": runs, "seed": 0, "threads": 1}
-    return alternate(
-        timed(cvm.simulate, model=model, **options),
-        lambda: yardstick.montecarlo(arrays, BETA, 1.0, STEPS, runs)[1],
-    )
-
-
-def per_entry(approximation, entries, epidemic=False):
-    """`entries(d)` counts the entries that a node of degree d needs. The diamond's are 2^(d+2)."""
-    matrix = couplings(10**5)
-    degrees = np.diff(matrix.indptr).astype(float)
-    share = entries(degrees).sum() / (2 ** (degrees + 2)).sum()
-    work = run(engine_for(matrix, approximation))
-    if epidemic:
-        model = cvm.SIS(matrix, infection=0.3, recovery=0.2)
-        work = run(cvm.Engine(model, approximation, threads=1), initial={"S": 0.5, "I": 0.5})
-    return [(ours, theirs * share) for ours, theirs in alternate(work, run(engine_for(matrix)))]
-
-
-def more_steps():
-    engine = engine_for(couplings(10**6))
-    return alternate(run(engine, steps=10 * STEPS, record=MEANS), run(engine, record=MEANS))
-
-
-def more_nodes():
-    return alternate(*(run(engine_for(couplings(size)), record=MEANS) for size in (10**7, 10**6)))
-
-
-def ten_million(gaussian):
-    """Once, set-up included and with every marginal kept, for its peak memory."""
-
-    def whole(size):
-        return timed(lambda: run(engine_for(couplings(size, gaussian=gaussian)))())()
-
-    return [(whole(10**7), whole(10**6))]
-
-
-def internet(model, initial):
-    built = model(cvm.read_network(INTERNET))
-    options = {"model": built, "steps": STEPS, "initial": initial, "threads": 1}
-    return alternate(
-        timed(cvm.evolve, approximation=cvm.diamond(), **options),
-        timed(cvm.simulate, runs=10_000, seed=0, **options),
-    )
-
-
-def weighted_internet(graph):
-    generator = np.random.default_rng(0)
-    weights = {edge: generator.normal() for edge in graph.edges}
-    return cvm.KineticIsing(graph, beta=0.5, coupling=weights)
-
-
-def new_process(size, cached):
-    """Seconds from the start of Python to a result, on the back end that "auto" picks."""
-    code = (
-        "import cvmgraph as cvm;"
-        f"model = cvm.ensembles.ferromagnet(temperature=0.5, size={size}, seed=1);"
-        "cvm.evolve(model, cvm.diamond(), steps=40, initial=1)"
-    )
-
-    def once(folder):
-        environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-        command = [sys.executable, "-c", code]
-        return timed(subprocess.run, args=command, env=environment, check=True)(), 1.0
-
-    with tempfile.TemporaryDirectory() as folder:
-        first = once(folder)
-        return [once(folder) for _ in range(5)] if cached else [first]
-
-
-def sweep_of_bp():
-    found = belief_propagation.measure()
-    return [(found["ising"] * 1e-9, found["diamond_c"] * 1e-9)]  # seconds for one edge
-
-
-C, OURS, SELF, SAMPLES = "diamond.c", "our diamond", "itself", "10,000 runs"
+C, SIR, OURS, SECOND = "diamond.c", "sir.c", "our diamond", "one second"
+ISING = partial(cvm.KineticIsing, beta=0.5)
+SIS = partial(cvm.SIS, infection=0.1, recovery=0.2)
+other = partial(partial, work.against_diamond, 10**5)
+hubs = partial(Row, baseline="10,000 runs of simulate", shared=True)
 ROWS = [
-    ("Diamond, N = 1,000", C, 1, lambda: diamond(1000)),
-    ("Diamond, N = 100,000", C, 0.5, lambda: diamond(10**5)),
-    ("Diamond, N = 1,000,000", C, 0.5, lambda: diamond(10**6)),
-    ("Gaussian couplings, N = 1,000", C, 1, lambda: diamond(1000, True)),
-    ("Gaussian couplings, N = 100,000", C, 1, lambda: diamond(10**5, True)),
-    ("Gaussian couplings, N = 1,000,000", C, 1, lambda: diamond(10**6, True)),
-    ("networkx graph to result, N = 1,000", C, 10, from_networkx),
-    ("Sparse matrix to Engine, N = 1,000,000", C, 0.5, from_matrix),
-    ("Two threads, N = 1,000,000", "one thread", 1 / 1.6, two_threads),
-    ("simulate, N = 1,000", "montecarlo.c", 1, lambda: monte_carlo(1000, 10_240)),
-    ("simulate, N = 100,000", "montecarlo.c", 1, lambda: monte_carlo(10**5, 256)),
-    ("Per entry: star", OURS, 3, lambda: per_entry(cvm.star(), lambda d: 2 ** (d + 1))),
-    ("Per entry: SIS, star", OURS, 3, lambda: per_entry(cvm.star(), lambda d: 2 ** (d + 2), True)),
-    (
-        "Per entry: SIS, pair",
-        OURS,
-        3,
-        lambda: per_entry(cvm.pair(), lambda d: 2 ** (d + 2) + 8 * d, True),
+    Row("Diamond, N = 1,000", C, partial(work.diamond, 1000), 0.65),
+    Row("Diamond, N = 100,000", C, partial(work.diamond, 10**5), 0.45),
+    Row("Diamond, N = 1,000,000", C, partial(work.diamond, 10**6), 0.4, long=True),
+    Row("Gaussian couplings, N = 1,000", C, partial(work.diamond, 1000, True), 1),
+    Row("Gaussian couplings, N = 100,000", C, partial(work.diamond, 10**5, True), 1),
+    Row("Gaussian couplings, N = 1,000,000", C, partial(work.diamond, 10**6, True), 1, long=True),
+    Row("SIR, pair, N = 1,000", SIR, partial(work.sir, 1000), 5),
+    Row("SIR, pair, N = 100,000", SIR, partial(work.sir, 10**5), 5),
+    Row("SIR as a user's rule, N = 1,000", SIR, partial(work.sir, 1000, work.typed_sir), 5),
+    Row("SIR as a user's rule, N = 100,000", SIR, partial(work.sir, 10**5, work.typed_sir), 5),
+    Row("A changing field, N = 10,000", "a steady field", partial(work.changing_field, 10**4), 2),
+    Row("SIR on SFHH, 380 steps of 300 s", "its edges, always", work.contacts, 0.5, shared=True),
+    Row("loops(4), 100 by 100 torus", "the diamond there", work.loops, 30),
+    Row("Building that Engine", "one of its runs", work.building_loops, 5),
+    Row("Potts with 3 states, N = 100,000", OURS, other(cvm.diamond(), work.potts, 0)),
+    Row("depth(3), N = 100,000", OURS, other(cvm.depth(3))),
+    Row("DMP, N = 100,000", OURS, other(cvm.dmp())),
+    Row("SIR, diamond, N = 100,000", OURS, other(cvm.diamond(), work.built_in_sir, work.SEEDED)),
+    Row("read_network, a million edges", "pandas, networkx", partial(work.reading, 10**6), 1.3),
+    Row("networkx graph to result, N = 1,000", C, work.from_networkx, 10),
+    Row("Sparse matrix to Engine, N = 1,000,000", C, work.from_matrix, 0.5, long=True),
+    Row("Two threads, N = 1,000,000", "one thread", work.two_threads, 1 / 1.6, long=True),
+    Row("simulate, N = 1,000", "montecarlo.c", partial(work.monte_carlo, 1000, 10_240), 1),
+    Row(
+        "simulate, N = 100,000", "montecarlo.c", partial(work.monte_carlo, 10**5, 256), 1, long=True
     ),
-    (
-        "Per entry: SIS, diamond",
-        OURS,
-        3,
-        lambda: per_entry(cvm.diamond(), lambda d: 2 ** (d + 3) + 8 * d, True),
+    Row("Ten times the steps, N = 1,000,000", "itself", work.more_steps, 12, long=True),
+    Row("Ten times the nodes, from N = 1,000,000", "itself", work.more_nodes, 12, long=True),
+    Row(
+        "Ten million nodes, with set-up",
+        "a million",
+        partial(work.ten_million, False),
+        None,
+        12,
+        True,
     ),
-    # These two pass a table along each neighbour's axis. Count it once, or once for each pass.
-    ("Per entry: depth(3)", OURS, 3, lambda: per_entry(cvm.depth(3), lambda d: 2 ** (d + 2))),
-    (
-        "Per entry and pass: depth(3)",
-        OURS,
-        3,
-        lambda: per_entry(cvm.depth(3), lambda d: (d + 2) * 2 ** (d + 1)),
+    Row("Ten million nodes, Gaussian", "a million", partial(work.ten_million, True), long=True),
+    Row(
+        "Star, Gaussian, complete graph of 1,000",
+        SECOND,
+        partial(work.complete_graph, 1000),
+        None,
+        1.5,
     ),
-    ("Per entry: DMP", OURS, 3, lambda: per_entry(cvm.dmp(), lambda d: (d + 2) * 2 ** (d + 1))),
-    (
-        "Per entry and pass: DMP",
-        OURS,
-        3,
-        lambda: per_entry(cvm.dmp(), lambda d: (d * d + 2 * d + 2) * 2 ** (d + 1)),
+    hubs("as20000102, Ising", pairs=partial(work.internet, ISING, 1.0), target=1, long=True),
+    hubs(
+        "as20000102, Gaussian", pairs=partial(work.internet, work.weighted_internet, 1.0), long=True
     ),
-    ("Ten times the steps, N = 1,000,000", SELF, 12, more_steps),
-    ("Ten times the nodes, from N = 1,000,000", SELF, 12, more_nodes),
-    ("Ten million nodes, with set-up", "a million", None, lambda: ten_million(False)),
-    ("Ten million nodes, Gaussian, with set-up", "a million", None, lambda: ten_million(True)),
-    (
-        "as20000102, Ising",
-        SAMPLES,
-        1,
-        lambda: internet(functools.partial(cvm.KineticIsing, beta=0.5), 1.0),
-    ),
-    ("as20000102, Gaussian Ising", SAMPLES, None, lambda: internet(weighted_internet, 1.0)),
-    (
-        "as20000102, SIS",
-        SAMPLES,
-        1,
-        lambda: internet(functools.partial(cvm.SIS, infection=0.1, recovery=0.2), {1: "I"}),
-    ),
-    ("Sweep of BP, per edge", C, None, sweep_of_bp),
-    ("First process, which compiles", "one second", 20, lambda: new_process(1000, False)),
-    ("Later process, N = 1,000, compiled", "one second", 1, lambda: new_process(1000, True)),
-    ("Later process, N = 100, on NumPy", "one second", 1, lambda: new_process(100, True)),
+    hubs("as20000102, SIS", pairs=partial(work.internet, SIS, {1: "I"}), target=1, long=True),
+    Row("Sweep of BP, per edge", C, work.sweep_of_bp, long=True),
+    Row("First process, which compiles", SECOND, partial(work.new_process, 1000, False), 6),
+    Row("Later process, N = 1,000, compiled", SECOND, partial(work.new_process, 1000, True), 1),
+    Row("Later process, N = 100, on NumPy", SECOND, partial(work.new_process, 100, True), 1),
 ]
 
 
-def measure(number):
-    pairs = ROWS[number][3]()
+def measure(number, seconds):
+    """At least three pairs, if the work gives so many, and for at least so many seconds."""
+    pairs, spent = [], 0.0
+    for pair in ROWS[number].pairs():
+        pairs.append(pair)
+        spent += sum(pair)
+        if len(pairs) >= 3 and spent >= seconds:
+            break
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    return pairs, peak * (1 if sys.platform == "darwin" else 1024)
+    return pairs, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def main(wanted):
-    print("| Work | Baseline | Ratio | Spread | Target | Seconds | Peak GB |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    for number, (title, baseline, target, _) in enumerate(ROWS):
-        if wanted and not any(word in title for word in wanted):
+def cells(row, pairs, peak):
+    """The figures, and whether they miss a target."""
+    ratios = [ours / theirs for ours, theirs in pairs]
+    ratio, seconds = statistics.median(ratios), statistics.median(ours for ours, _ in pairs)
+    low, high = np.quantile(ratios, [0.1, 0.9], method="nearest")
+    spread = f"{low:.2f}–{high:.2f}" if len(ratios) > 1 else "one run"
+    rounded = np.format_float_positional(seconds, 2, fractional=False, trim="-")
+    goals = ("ratio", ratio, row.target), ("peak", peak, row.gigabytes)
+    misses = [f"{name} {x:.3g}, over {most:.3g}" for name, x, most in goals if most and x > most]
+    return (f"{ratio:.2f}", spread, rounded, f"{peak:.2f}"), misses
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="run only the rows with one of these in the title")
+    parser.add_argument("--quick", action="store_true", help="fewer repeats, and no long rows")
+    options = parser.parse_args()
+    print("| Work | Baseline | Ratio | Spread | Seconds | Peak GB |\n|---|---|--:|--:|--:|--:|")
+    missed = []
+    for number, row in enumerate(ROWS):
+        named = any(word in row.title for word in options.words)
+        if not named and (options.words or (options.quick and row.long)):
             continue
-        if "as20000102" in title and not INTERNET.exists():
-            print(f"| {title} | skipped: ../shared is absent | | | | | |")
+        if row.shared and not work.NETWORKS.exists():
+            print(f"| {row.title} | skipped: ../shared is absent | | | | |")
             continue
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            pairs, peak = pool.submit(measure, number).result()
-        ratios = [ours / theirs for ours, theirs in pairs]
-        ratio, seconds = statistics.median(ratios), statistics.median(ours for ours, _ in pairs)
-        goal = "" if target is None else f"{target:.3g}" + (", missed" if ratio > target else "")
-        low, high = np.quantile(ratios, [0.1, 0.9], method="nearest")
-        spread = f"{low:.2f}–{high:.2f}" if len(ratios) > 1 else "one run"
-        rounded = np.format_float_positional(seconds, 2, fractional=False, trim="-")
-        cells = title, baseline, f"{ratio:.2f}", spread, goal, rounded, f"{peak / 1e9:.2f}"
-        print(f"| {' | '.join(cells)} |", flush=True)
+            found = pool.submit(measure, number, 1 if options.quick else 10).result()
+        figures, misses = cells(row, *found)
+        missed += (f"- {row.title}: {miss}" for miss in misses)
+        print(f"| {' | '.join([row.title, row.baseline, *figures])} |", flush=True)
+    print("\nTargets missed:" if missed else "\nThese rows meet their targets.", *missed, sep="\n")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
