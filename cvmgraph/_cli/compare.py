@@ -6,6 +6,7 @@ import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
 from cvmgraph._cli.models import add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options, find_labels
+from cvmgraph._cli.observations import add_observation_options, read_observation_options
 from cvmgraph._cli.options import Options, Parser, UsageError, whole
 from cvmgraph._cli.printing import subject
 from cvmgraph._cli.starts import add_start_options, read_start_options
@@ -20,6 +21,7 @@ def add_options(parser: Parser) -> None:
     truth.add_argument("--runs", type=whole(2), help="compare with this many Monte Carlo runs")
     truth.add_argument("--reference", metavar="FILE", help="compare with a saved result (.npz)")
     group.add_argument("--state", help="compare the probability of this state")
+    add_observation_options(parser, required=False)
     add_model_options(parser, seed="of Monte Carlo, and picks an ensemble's instance")
     methods.add_threads_option(methods.add_method_options(parser, several=True))
     group = parser.add_argument_group("results")
@@ -29,6 +31,7 @@ def add_options(parser: Parser) -> None:
 
 
 def execute(options: Options) -> int:
+    seen = read_observation_options(options)
     recipe = read_model_options(options)
     start = read_start_options(options, recipe.name)
     texts = options.take("method", ["star", "pair", "diamond"])
@@ -43,6 +46,7 @@ def execute(options: Options) -> int:
         settings |= options.take_given("seed")
     options.refuse_untaken("without --runs", "seed")
     inputs = recipe.files + [settings[name] for name in ["reference"] if name in settings]
+    inputs += [seen.path] if seen else []
     output, plot = outputs.read_output(options, inputs), outputs.read_plot(options, inputs)
     options.refuse_untaken("here")
 
@@ -50,6 +54,8 @@ def execute(options: Options) -> int:
         settings["reference"] = cvm.load(settings["reference"])
     graph = recipe.load()
     model = recipe.build(graph)
+    if seen:
+        settings["observations"] = seen.load(model)
     if "state" in settings:
         [settings["state"]] = find_labels([settings["state"].upper()], model.states, "state")
     # Loops are there to be judged, so each method runs without them as well.

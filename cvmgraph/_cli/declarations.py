@@ -9,7 +9,8 @@ from cvmgraph._cli.options import UsageError
 
 _LONGEST = 10_000
 _CATALOGUE: Mapping[str, Callable[..., Any]] = {
-    maker.__name__: maker for maker in (cvm.star, cvm.pair, cvm.diamond, cvm.dmp, cvm.depth)
+    maker.__name__: maker
+    for maker in (cvm.star, cvm.pair, cvm.diamond, cvm.dmp, cvm.depth, cvm.history)
 }
 _MAKERS: Mapping[str, Callable[..., Any]] = {
     **_CATALOGUE,

@@ -9,10 +9,20 @@ from contextlib import suppress
 from typing import Any
 
 import cvmgraph as cvm
-from cvmgraph._cli import compare, critical, explain, infer, paper, run, stationary, sweep
+from cvmgraph._cli import (
+    compare,
+    critical,
+    explain,
+    infer,
+    paper,
+    posterior,
+    run,
+    stationary,
+    sweep,
+)
 from cvmgraph._cli.options import Options, Parser, UsageError
 
-_COMMANDS = (run, compare, explain, stationary, critical, sweep, infer, paper)
+_COMMANDS = (run, posterior, compare, explain, stationary, critical, sweep, infer, paper)
 _REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
 # The library's remedies, as they are typed here.
@@ -28,6 +38,8 @@ _SPELLINGS = {
     "more `seconds`": "more --seconds",
     "method='sequential'": "--solver sequential",
     "max_sweeps": "--max-sweeps",
+    "spontaneous= or": "--spontaneous or",
+    "leave out earlier=": "leave out --earlier",
     "max_steps": "--max-steps",
     "; `Engine.fallbacks` lists them all": "",
     "; `failures` lists them all": "",

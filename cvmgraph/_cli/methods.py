@@ -12,13 +12,15 @@ from cvmgraph._cli.options import Group, Options, Parser, UsageError, size_in_by
 from cvmgraph._support.caution import caution
 
 
-def add_method_options(parser: Parser, *, others: str = "", several: bool = False) -> Group:
+def add_method_options(
+    parser: Parser, *, others: str = "", several: bool = False, default: str = "diamond"
+) -> Group:
     """`others` lists the methods of this command that are no approximations."""
     group = parser.add_argument_group("method")
     group.add_argument(
         "--method",
-        help=f"star, pair, diamond, dmp, 'depth(N)', {others}or clusters as in Python, such as "
-        f"{EXAMPLE} (default: {'star, pair and diamond' if several else 'diamond'})",
+        help=f"star, pair, diamond, dmp, 'depth(N)', 'history(N)', {others}or clusters as in "
+        f"Python, such as {EXAMPLE} (default: {'star, pair and diamond' if several else default})",
         **dict[str, Any]({"nargs": "+", "action": "extend"} if several else {}),
     )
     add_loops_option(group)

@@ -64,6 +64,10 @@ class Options:
         """Those of these options that were typed, as keyword arguments."""
         return {name: self.take(name) for name in names if name in self}
 
+    def remove(self, *names: str) -> dict[str, Any]:
+        """As `take_given`, but nothing that is read later sees them."""
+        return {name: self._given.pop(name) for name in names if name in self}
+
     def require(self, name: str, asker: str) -> Any:
         if name not in self:
             raise UsageError(f"{asker} needs {flag(name)}; add it")

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -49,6 +49,7 @@ class NodeTable:
     body: Table
     columns: Mapping[str, int]
     others: Mapping[str, str]  # the heading, if any, of each column without a role
+    headings: Sequence[str]  # of all columns, empty where there is none
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
@@ -158,7 +159,8 @@ def read_node_table(
             guesses = (f"{shown(header[columns[role]])} as the {role}" for role in lacking)
             source.warn(f"read the column {' and '.join(guesses)}; to confirm that, head it so")
     others = {f"column {k + 1}": k for k in free if k not in columns.values()}
-    return NodeTable(source, body, columns | others, {key: headings[others[key]] for key in others})
+    titles = {key: headings[others[key]] for key in others}
+    return NodeTable(source, body, columns | others, titles, headings)
 
 
 def _role(heading: str, patterns: Mapping[str, str]) -> str | None:

@@ -17,6 +17,8 @@ from cvmgraph._support.arrays import Integers
 from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
+_CLOCK = ("step_length", "first_time", "steps")
+
 
 def read_graph(graph: Any) -> Wiring:
     """The wiring of a networkx graph or a matrix. It shares nothing with `graph`."""
@@ -88,6 +90,7 @@ def _networkx_wiring(graph: Any) -> Wiring:
         ),
         keys=tuple(edges[index][2] for index in edge_of) if multiple else None,
         schedule=schedule,
+        clock={key: graph.graph[key] for key in _CLOCK if schedule and key in graph.graph},
         if_weighted=if_weighted,
         if_unweighted=None if told else _zero_ties(records, edge_name),
     )

@@ -64,6 +64,7 @@ class Wiring:
     node_attributes: Mapping[str, Numbers | str] = attrs.field(factory=dict)
     keys: tuple[Hashable, ...] | None = None  # of the contacts of a multigraph
     schedule: Schedule | None = None
+    clock: Mapping[str, Any] = attrs.field(factory=dict)  # how a contact list's times became steps
     # What the user must be told if a model uses the weights, and if it does not.
     if_weighted: str | None = None
     if_unweighted: str | None = None

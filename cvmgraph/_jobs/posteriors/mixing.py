@@ -69,8 +69,8 @@ class Mixer:
         ]
         self._products = products
         ridge = np.diag(1e-8 * products.diagonal() + 1e-200)
-        shares: Floats = np.linalg.solve(products + ridge, np.ones(len(products)))
-        return shares / shares.sum()
+        shares = np.linalg.solve(products + ridge, np.ones(len(products)))
+        return np.asarray(shares / shares.sum())
 
 
 @kernel

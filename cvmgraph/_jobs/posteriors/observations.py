@@ -20,7 +20,7 @@ from cvmgraph._trajectories.posterior import Observed
 
 # How the columns of a table may be headed, in lower case and without spaces or punctuation.
 REQUIRED = {
-    "time": "t|time|times|day|step|period|date|timestamp|datetime",
+    "time": "t|time|times|day|step|steps|period|date|timestamp|datetime",
     "result": "result|results|state|status|seen|outcome|observation|test|testresult",
 }
 OPTIONAL = {"sensitivity": "sens|sensitivity", "specificity": "spec|specificity"}
