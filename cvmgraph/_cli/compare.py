@@ -4,6 +4,7 @@ from pathlib import Path
 
 import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
+from cvmgraph._cli.clock import add_clock_options, read_clock
 from cvmgraph._cli.models import add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options, find_labels
 from cvmgraph._cli.observations import add_observation_options, read_observation_options
@@ -15,7 +16,7 @@ from cvmgraph._support.writing import write_csv
 
 def add_options(parser: Parser) -> None:
     group = parser.add_argument_group("comparison", "The truth is exact enumeration by default.")
-    group.add_argument("--steps", type=whole(0), required=True, help="the number of steps")
+    add_clock_options(group)
     add_start_options(group)
     truth = group.add_mutually_exclusive_group()
     truth.add_argument("--runs", type=whole(2), help="compare with this many Monte Carlo runs")
@@ -41,7 +42,7 @@ def execute(options: Options) -> int:
     chosen = methods.read_methods(options, recipe, texts)
     if len({method.base.name for method in chosen}) < len(chosen):
         raise UsageError("--method names one method twice; keep one")
-    settings = options.take_given("steps", "runs", "threads", "reference", "state")
+    settings = read_clock(options) | options.take_given("runs", "threads", "reference", "state")
     if "runs" in settings:
         settings |= options.take_given("seed")
     options.refuse_untaken("without --runs", "seed")

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from cvmgraph._cli.options import UsageError
 
-_MOST_VALUES = 100_000
+MOST_VALUES = 100_000
 _COUNTS = ("size",)
 PARAMETERS = (
     *("temperature", "beta", "coupling", "field", "keep", "infection", "recovery", "waning"),
@@ -26,11 +26,11 @@ def parse_grid(words: list[str]) -> dict[str, list[float]]:
         if name in grid:
             raise UsageError(f"--grid names {typed} twice; join its values with commas")
         try:
-            values = [value for part in text.split(",") for value in _values(part)]
+            values = parse_values(text)
         except (ValueError, OverflowError):
             raise UsageError(
                 f"--grid has {word!r}; write numbers such as {typed}=0.5,1,2, or FIRST:LAST:STEP "
-                f"such as {typed}=0.5:2:0.25, with at most {_MOST_VALUES:,} values"
+                f"such as {typed}=0.5:2:0.25, with at most {MOST_VALUES:,} values"
             ) from None
         if name in _COUNTS:
             if any(value % 1 for value in values):
@@ -38,6 +38,11 @@ def parse_grid(words: list[str]) -> dict[str, list[float]]:
             values = list(map(int, values))
         grid[name] = list(dict.fromkeys(values))
     return grid
+
+
+def parse_values(text: str) -> list[float]:
+    """Numbers, and ranges FIRST:LAST:STEP, with commas between them."""
+    return [value for part in text.split(",") for value in _values(part)]
 
 
 def _values(text: str) -> list[float]:
@@ -48,6 +53,6 @@ def _values(text: str) -> list[float]:
         return numbers
     # In the decimals that were typed, so that 0.1:0.3:0.1 ends at 0.3 itself.
     first, last, step = (Fraction(repr(number)) for number in numbers)
-    if not step or not 0 <= (last - first) / step < _MOST_VALUES:
+    if not step or not 0 <= (last - first) / step < MOST_VALUES:
         raise ValueError
     return [float(first + count * step) for count in range((last - first) // step + 1)]

@@ -9,7 +9,16 @@ import attrs
 
 import cvmgraph as cvm
 from cvmgraph._cli.networks import FILE_OPTIONS, InfiniteTree, NetworkFile, read_network_options
-from cvmgraph._cli.options import Options, Parser, UsageError, flag, number, setting, whole
+from cvmgraph._cli.options import (
+    Options,
+    Parser,
+    UsageError,
+    add_switch,
+    flag,
+    number,
+    setting,
+    whole,
+)
 from cvmgraph._support.errors import InvalidValueError
 
 
@@ -57,6 +66,7 @@ def add_model_options(parser: Parser, *, seed: str = "picks an ensemble's instan
     add("--infection", type=setting, metavar="P", help="chance per step and contact, or weight")
     add("--recovery", type=number, metavar="P", help="chance per step")
     add("--waning", type=number, metavar="P", help="chance per step to lose immunity, in sirs")
+    add_switch(group, "--continuous", "time is continuous, and chances per step are rates")
 
     add = parser.add_argument_group(
         "ensemble", "A random Ising model of the paper, instead of a network and --model."
@@ -77,6 +87,7 @@ class Recipe:
     kind: _Kind
     network: NetworkFile | InfiniteTree | None  # an ensemble draws its own
     settings: Mapping[str, Any]
+    continuous: bool
 
     @property
     def files(self) -> list[str]:
@@ -93,8 +104,9 @@ class Recipe:
             if name in settings and other in self.kind.required:
                 settings[other] = _reciprocal(name, settings.pop(name))
         if self.network is None:
-            return self.kind.make(**{"seed": 0, **settings})
-        return self.kind.make(graph, **settings)
+            model: Any = self.kind.make(**{"seed": 0, **settings})
+            return model.replace(continuous=True) if self.continuous else model  # type: ignore[no-any-return]
+        return self.kind.make(graph, **settings, continuous=self.continuous)
 
     def family(self, graph: Any, **first: Any) -> Callable[..., cvm.Model]:
         """A function from changes of `first` to models, which share a plan where they can."""
@@ -136,7 +148,7 @@ def read_model_options(options: Options, *, varied: Collection[str] = ()) -> Rec
         if not sources and each in kind.required:
             raise UsageError(f"{asker} needs {' or '.join(map(flag, names))}; add it")
     _check_lists(name, settings)
-    return Recipe(name, kind, network, settings)
+    return Recipe(name, kind, network, settings, options.take("continuous", "times" in options))
 
 
 def _check_lists(model: str, settings: Mapping[str, Any]) -> None:

@@ -36,7 +36,7 @@ def subject(model: cvm.Model) -> str:
     network = model._network
     size = len(network.nodes)
     place = "an infinite tree" if network.infinite else f"{size:,} node{'s' * (size != 1)}"
-    return f"{type(model).__name__} on {place}"
+    return f"{type(model).__name__} on {place}{' in continuous time' * model.continuous}"
 
 
 def _cell(value: object) -> str:

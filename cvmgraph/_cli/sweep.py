@@ -2,6 +2,7 @@
 
 import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
+from cvmgraph._cli.clock import add_clock_options, read_clock
 from cvmgraph._cli.executors import add_executor_options, read_executor_options
 from cvmgraph._cli.grids import parse_grid
 from cvmgraph._cli.models import add_model_options, read_model_options
@@ -25,7 +26,7 @@ def add_options(parser: Parser) -> None:
         help="such as field=0,0.1 or, as FIRST:LAST:STEP, temperature=0.5:2:0.25",
     )
     add("--seeds", type=whole(1), metavar="N", help="average over this many ensemble instances")
-    add("--steps", type=whole(0), help="when to measure (default: in the stationary state)")
+    add_clock_options(group, "when to measure (default: in the stationary state)")
     add_start_options(group)
     add_limit_options(group)
     add_executor_options(group)
@@ -49,9 +50,12 @@ def execute(options: Options) -> int:
     start, method = read_start_options(options, recipe.name), methods.read_method(options, recipe)
     if "steps" in options:
         options.refuse_untaken("with --steps", "tolerance", "max_steps")
+    if "times" in options:
+        options.refuse_untaken("with --times", "max_steps")
     if recipe.name != "ising":
         options.refuse_untaken(f"with --model {recipe.name}", "correlations")
-    settings |= options.take_given("steps", "tolerance", "max_steps", "correlations", "store")
+    settings |= read_clock(options, required=False)
+    settings |= options.take_given("tolerance", "max_steps", "correlations", "store")
     settings |= methods.read_hardware_options(options)
     output, plot = (
         outputs.read_output(options, recipe.files),

@@ -52,7 +52,10 @@ class Results:
         print_table(
             ["time", *(heading for name in columns for heading in [name, "error"][: len(sources)])],
             (
-                [run.times[row], *(array[row] for arrays in columns.values() for array in arrays)]
+                [
+                    f"{run.times[row]:.12g}",
+                    *(array[row] for arrays in columns.values() for array in arrays),
+                ]
                 for row in spread_out(len(run.times))
             ),
         )
