@@ -28,7 +28,7 @@ from cvmgraph._models.sum_of_products import SumOfProducts
 from cvmgraph._models.tabulation import PlainRule
 from cvmgraph._models.weighted_sum import WeightedSum
 from cvmgraph._models.wiring import Numbers
-from cvmgraph._support.arrays import Booleans, Integers
+from cvmgraph._support.arrays import Booleans, Floats, Integers
 from cvmgraph._support.checks import require_switch
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
@@ -140,6 +140,16 @@ class Dynamics(WiredModel[_Step]):
             attrs.evolve(offered, build=functools.partial(self._build, offered, sites, step))
             for offered in self._rule._offers(sites)
         ]
+
+    def _varying(self, time: float) -> Floats:
+        numbers = [super()._varying(time)]
+        if self._takes_time:
+            step = self._step(time)
+            for sites in self._batches(step):
+                shortest = min(self._rule._offers(sites), key=lambda offered: offered.length)
+                form = self._build(shortest, sites, step)
+                numbers += map(np.ravel, attrs.astuple(form, recurse=False))
+        return np.concatenate(numbers)
 
     def _arguments(self) -> dict[str, Any]:
         return {

@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import cvmgraph as cvm
+from cvmgraph._jobs.evolving.flow import Flow
 
 TIMES = np.array([0, 0.5, 2.0])
 HOUSE = nx.house_graph()  # a square with a triangle on it
@@ -81,6 +83,7 @@ def assert_first_order(model, approximation, initial):
 @pytest.mark.parametrize(
     ("approximation", "kind"), [(cvm.star(), "individual"), (cvm.pair(), "pair")]
 )
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:EoN")
 def test_the_equations_of_eon(disease, approximation, kind):
     import EoN
 
@@ -89,12 +92,7 @@ def test_the_equations_of_eon(disease, approximation, kind):
     theirs = solve(
         HOUSE, 1.2, 0.7, Y0=start, nodelist=list(HOUSE), tmax=3, tcount=7, return_full_data=True
     )
-    # EoN returns the times, the totals of each state, and then the states node by node.
-    infected = (
-        theirs[2]
-        if (disease, kind) == ("SIS", "individual")
-        else theirs[len(disease) + 1 + (disease == "SIR")]
-    )
+    infected = theirs[{"SIS": {"individual": 2, "pair": 4}[kind], "SIR": 5}[disease]]  # by node
     model = getattr(cvm, disease)(HOUSE, infection=1.2, recovery=0.7, continuous=True)
     initial = {node: {"S": 1 - chance, "I": chance} for node, chance in enumerate(start)}
     run = evolve(model, approximation, times=theirs[0], initial=initial)
@@ -132,14 +130,10 @@ def test_a_hub_runs():
 
 
 def test_rates_that_differ_a_millionfold(monkeypatch):
-    from cvmgraph._jobs.evolving.flow import Flow
-
     calls, slopes = [], Flow.slopes
     monkeypatch.setattr(Flow, "slopes", lambda *given: calls.append(0) or slopes(*given))
     model = cvm.SIS(nx.path_graph(2), infection=1e6, recovery=[1, 2], continuous=True)
     run = evolve(model, cvm.pair(), times=[1, 100], initial={0: "I"}, tolerance=1e-6)
-    from scipy.linalg import expm
-
     # From SS, SI, IS and II to each of them.
     rates = np.array([[0, 0, 0, 0], [2, 0, 0, 1e6], [1, 0, 0, 1e6], [0, 1, 2, 0]])
     joint = [expm((rates - np.diag(rates.sum(axis=1))) * time)[2] for time in run.times]

@@ -45,8 +45,8 @@ def test_real_times_for_a_model_in_steps(run):
 def test_a_negative_or_infinite_rate(rate):
     with pytest.raises(cvm.Error, match="infection.*finite rate"):
         MODEL.replace(infection=rate)
-    with pytest.raises(cvm.Error, match="finite rate"):
-        own = cvm.Dynamics(PATH, 2, lambda node, own, others: [rate, rate], continuous=True)
+    own = cvm.Dynamics(PATH, 2, lambda node, own, others: [rate, rate], continuous=True)
+    with pytest.raises(cvm.Error, match="must give the rates.*finite and at least 0"):
         cvm.evolve(own, cvm.star(), times=[1], initial=0)
 
 
@@ -58,7 +58,7 @@ def test_a_rate_that_turns_negative_later(run):
 
 def test_an_integration_that_fails_raises():
     def rule(node, own, neighbours, t):
-        return {1 - own: (1 + own) * (1 + math.sin(1e17 * t)) * 1e17 * (t > 1)}
+        return {1 - own: (1 + own) * 1e17 * (t > 1)}
 
     model = cvm.Dynamics(nx.empty_graph(1), 2, rule, takes_time=True, continuous=True)
     with pytest.raises(cvm.Error, match="the integration failed at time 1.*raise the tolerance"):

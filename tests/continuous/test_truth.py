@@ -59,7 +59,10 @@ MODELS = {
     ),
     "in time": (
         cvm.SIS(
-            KITE, infection=lambda t: t * t, recovery=lambda t: 2.0 * (t < 0.7), continuous=True
+            KITE,
+            infection=lambda t: 2 + t * t / 50 - t,
+            recovery=lambda t: 2.0 * (t < 0.7),
+            continuous=True,
         ),
         "I",
     ),
