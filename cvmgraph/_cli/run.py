@@ -6,9 +6,10 @@ from typing import Any
 
 import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
+from cvmgraph._cli.checking import add_check_option, read_check
 from cvmgraph._cli.models import Recipe, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Group, Options, Parser, whole
+from cvmgraph._cli.options import Group, Options, Parser, UsageError, whole
 from cvmgraph._cli.printing import subject
 from cvmgraph._cli.starts import add_start_options, read_start_options
 from cvmgraph._cli.trajectories import add_result_options, read_result_options
@@ -25,10 +26,13 @@ def add_options(parser: Parser) -> None:
     add_start_options(group)
     add_model_options(parser, seed="of monte-carlo, and picks an ensemble's instance")
     group = methods.add_method_options(parser, others=_OTHERS)
-    group.add_argument("--runs", type=whole(1), help=f"of monte-carlo (default: {_RUNS})")
+    group.add_argument(
+        "--runs", type=whole(1), help=f"of monte-carlo (default: {_RUNS}), or of --check"
+    )
     methods.add_hardware_options(group)
     group = parser.add_argument_group("results")
     add_result_options(group)
+    add_check_option(group)
     group.add_argument("--every", type=whole(1), metavar="K", help="keep every Kth time only")
     outputs.add_plot_option(group, "the means against time")
     add_network_options(parser)
@@ -37,7 +41,7 @@ def add_options(parser: Parser) -> None:
 def execute(options: Options) -> int:
     recipe = read_model_options(options)
     start, steps = read_start_options(options, recipe.name), options.take("steps")
-    solver = _read_solver(options, recipe)
+    check, solver = read_check(options), _read_solver(options, recipe)
     results, plot = read_result_options(options, recipe), outputs.read_plot(options, recipe.files)
     every = options.take("every", 1)
     options.refuse_untaken("here")
@@ -50,10 +54,13 @@ def execute(options: Options) -> int:
     )
     graph = recipe.load()
     model = recipe.build(graph)
-    run = solver(graph)(
+    if check and model._network.infinite:
+        raise UsageError("--check simulates a finite network; leave it out, or give a file")
+    solve, initial = solver(graph), start.initial(model)
+    run = solve(
         model,
         steps=steps,
-        initial=start.initial(model),
+        initial=initial,
         correlations=results.correlations,
         record=record,
         progress=True,
@@ -66,21 +73,25 @@ def execute(options: Options) -> int:
     )
     print(f"{subject(model)}, by {run.method}{sampling}")
     results.print_means(run)
+    if check:
+        check.report(model, solve.keywords["approximation"], initial, steps)
     return 0
 
 
-def _read_solver(options: Options, recipe: Recipe) -> Callable[[Any], Callable[..., Any]]:
+def _read_solver(options: Options, recipe: Recipe) -> Callable[[Any], functools.partial[Any]]:
     """A function from the graph to the call that runs the model."""
     name = options.peek("method") or "diamond"
-    solve: Callable[..., cvm.Trajectory] | None = None
+    solve: functools.partial[Any] | None = None
     if name.lower() == "exact":
-        solve = cvm.exact
+        solve = functools.partial(cvm.exact)
     elif name.lower() == "monte-carlo":
         sampling = {"runs": _RUNS, "seed": 0, **options.take_given("runs", "seed", "threads")}
         solve = functools.partial(cvm.simulate, **sampling)
     else:
         method = methods.read_method(options, recipe, others=_OTHERS)
         hardware = methods.read_hardware_options(options)
+    if solve and "check" in options:
+        raise UsageError(f"--check judges an approximation, and {name} is none; leave it out")
     options.take("method")
     options.refuse_untaken(
         f"with --method {name}", "runs", "seed", "backend", "threads", "loops", "memory"

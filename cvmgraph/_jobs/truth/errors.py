@@ -32,6 +32,7 @@ class Errors:
 
     by_time: Floats
     by_node: Floats
+    noise_by_node: Floats
     intervals: Floats  # (times, 2)
     mean: float
     mean_interval: tuple[float, float]
@@ -94,13 +95,16 @@ def errors_of(
         for mean in ((squares - variances).mean(axis=1), (squares - variances)[later].mean(axis=0))
     )
     mean = float(by_time[later].mean())
+    noise = np.sqrt(variances[later].mean(axis=0))
     if runs is None:
-        return Errors(by_time, by_node, np.stack([by_time] * 2, axis=1), mean, (mean, mean))
+        return Errors(by_time, by_node, noise, np.stack([by_time] * 2, axis=1), mean, (mean, mean))
     law = _law(squares.mean(axis=1), variances.mean(axis=1), scatter, name, runs)
     law = law.widened((_UNSEEN * np.ptp(measure, axis=0).max() / runs) ** 2)
     intervals = np.maximum(law.bounds(1.0), 0)
     low, high = law.bounds(law.coherence(later))[later].mean(axis=0)
-    return Errors(by_time, by_node, intervals, mean, (min(max(low, 0), mean), max(high, mean)))
+    return Errors(
+        by_time, by_node, noise, intervals, mean, (min(max(low, 0), mean), max(high, mean))
+    )
 
 
 def _squares(result: Trajectory, reference: Trajectory, measure: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,67 @@
+"""What to try when an approximation is off, judged by where its error lies."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import cvmgraph as cvm
+from cvmgraph._support.arrays import Floats
+
+_SAMPLE = 100  # nodes, drawn by their part in the error
+_SOME, _MOST = 0.3, 0.7  # shares of the squared error
+
+
+def remedies(
+    model: cvm.Model, approximation: cvm.Approximation, truth: cvm.Trajectory, errors: Floats
+) -> Iterator[str]:
+    """The likeliest causes first. `errors` has a number for each node."""
+    if approximation in (cvm.star(), cvm.pair(), cvm.dmp(), cvm.depth(1)):
+        yield "--method diamond, which remembers more at little cost"
+    lengths = _loops_behind(model, errors)
+    share = np.count_nonzero(lengths) / _SAMPLE
+    if share > _SOME and "loops" not in approximation.name:
+        yield (
+            f"--loops {max(lengths)}, since nodes on short loops have {share:.0%} of the squared "
+            "error"
+        )
+    if _runs_part_ways(truth):
+        yield (
+            "--method monte-carlo, since whole runs differ widely, as when an outbreak may die "
+            "out or take off; no local cluster holds that"
+        )
+        return
+    deep = approximation.name.startswith("depth") and approximation.name > "depth(2)"
+    if share < _MOST and not deep:
+        yield "--method 'depth(3)' --memory 1MB, for a longer memory"
+    yield "--method monte-carlo, which has noise but no bias"
+
+
+def _loops_behind(model: cvm.Model, errors: Floats) -> list[int]:
+    """The short loop, or 0, at each node of an even sample of the squared error."""
+    totals = np.cumsum(errors**2)
+    sample = np.searchsorted(totals, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * totals[-1])
+    return [_short_loop(model, node) for node in sample]
+
+
+def _short_loop(model: cvm.Model, node: int) -> int:
+    """4 if the node lies on a square, or else 3 if it lies on a triangle, or else 0."""
+    network = model._network
+
+    def around(each: int) -> Any:
+        return network.neighbours[network.start[each] : network.start[each + 1]]
+
+    near = around(node)
+    second = np.concatenate([near[:0], *map(around, near)])
+    second = second[second != node]
+    if len(np.unique(second)) < len(second):
+        return 4
+    return 3 if np.isin(second, near).any() else 0
+
+
+def _runs_part_ways(truth: cvm.Trajectory) -> bool:
+    """Whether a state's share scatters among runs far more than that of independent nodes."""
+    if truth.runs is None:
+        return False
+    scatter = max(truth.standard_errors.share(state).max() for state in truth.states)
+    return bool(scatter * truth.runs**0.5 > max(0.1, 2 / len(truth.nodes) ** 0.5))
