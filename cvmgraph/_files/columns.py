@@ -47,8 +47,11 @@ def split_header(source: Source, table: Table) -> tuple[list[str], Table]:
     worded = not any(is_number(cell) or is_stamp(cell) for cell in first)
     worded = worded and not any(cell.lower() in _NO_VALUE for cell in first[2:])
     foreign = bool(body.rows) and worded and not _resembles(first[:2], body)
-    dated = worded and any(_holds_stamps(body.column(k, 1000)) for k in range(len(first))[:9])
-    if wanted or dated or (foreign and _heads_values(first, body)):
+    columns = ((cell, body.column(k, 1000)) for k, cell in enumerate(first[:9]))
+    telling = any(
+        (x and all(map(is_stamp, x))) or (role_of(cell) and _holds_values(x)) for cell, x in columns
+    )
+    if wanted or (worded and telling) or (foreign and _heads_values(first, body)):
         return first, body.without(first)
     if top:
         source.warn(f"{shown(' '.join(rows[0]))} was skipped as a title", table.lines[0])
@@ -79,7 +82,7 @@ def _heads(row: list[str], table: Table, start: int) -> bool:
     if ends:
         if body.delimiter == " " and len(row) > max(map(len, body.rows[:TITLE_ROWS] or [row])):
             return False  # a sentence that holds "from" and "to"
-        others = {k: cell for k, cell in enumerate(row[:9]) if k not in ends[:2]}
+        others = {k: cell for k, cell in enumerate(row[:9]) if k not in ends[:2] and cell != "0"}
         if any(is_number(cell) or is_stamp(cell) or cell in TRUTH for cell in others.values()):
             return False
         if row[ends[0]].lower() == "source" or any(
@@ -121,10 +124,6 @@ def _heads_values(row: Sequence[str], body: Table) -> bool:
     columns = [body.column(k, 1000) for k in range(len(row))[:9]]
     pure = [all(is_number(cell) or is_stamp(cell) for cell in column) for column in columns[:2]]
     return all(pure) or (any(pure) and len(body.rows) > 2) or any(map(_holds_values, columns[2:]))
-
-
-def _holds_stamps(column: Sequence[str]) -> bool:
-    return bool(column) and all(map(is_stamp, column))
 
 
 def _holds_values(column: Sequence[str]) -> bool:
@@ -189,6 +188,8 @@ def headed_roles(source: Source, header: Sequence[str], body: Table) -> tuple[li
             f"ends of each edge; confirm or change that with {option('columns')}, or with "
             f"{option('layout')} if this is a matrix"
         )
+    if header[2:] == ["0"] and ends[:2] == (0, 1):
+        roles[2] = "weight"  # the values of a matrix that pandas has stacked
     roles[ends[0]], roles[ends[1]] = "source", "target"
     weights = [k for k, role in enumerate(roles) if role == "weight"]
     for k in sorted(weights, key=lambda k: not header[k].lower().startswith("weight"))[1:]:

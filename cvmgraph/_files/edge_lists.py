@@ -24,6 +24,7 @@ _DIRECTION = re.compile(
     r"| (?:\w+ )?(?:graph|network|edge|arc))",
     re.IGNORECASE,
 )
+_TIME_PARTS = {"year", "month", "week", "hour", "minute", "second", "duration"}
 _TWO_WAY = {"undirected": True, "mutual": True, "directed": False}
 
 
@@ -48,8 +49,14 @@ def read_edge_list(source: Source, table: Table) -> Listing:
         sources, targets = ["L" + name for name in sources], ["R" + name for name in targets]
     types = _edge_types(header, body, roles)
     moments, steps, timing = _times(source, header, body, roles)
-    if timing and "end" not in roles and any(word(cell) == "duration" for cell in header):
-        source.warn("durations are not read, so a contact takes one step; add a column 'end'")
+    unread = _TIME_PARTS - {"duration"} if "end" in roles else _TIME_PARTS
+    for heading, role in zip(header if timing else (), roles, strict=False):
+        if word(heading) in unread and role == "":
+            source.warn(
+                f"{shown(heading)} was not read as a part of the time, nor are durations; give "
+                f"whole times in the columns 'time' and 'end', or confirm with {option('columns')}"
+            )
+            break
     directed = not all(types) if types else _stated_direction(body, konect)
     if directed is None and arrow:
         directed = True
@@ -278,7 +285,10 @@ def _one_time(source: Source, header: Sequence[str], body: Table, columns: list[
     if not days or not (whole or clocks):
         raise source.error(f"{cause}; {remedy}")
     stamped = [k for k in days if is_stamp(first[k])] if source.options.date_format else days
-    finest = max(stamped, key=lambda k: len(set(body.column(k))))
+    finest = max(
+        stamped,
+        key=lambda k: (len(set(body.column(k))), len(days) < len(columns) and ":" in first[k]),
+    )
     source.warn(f"{cause}, and only column {finest + 1} was read; {remedy}")
     return [finest]
 

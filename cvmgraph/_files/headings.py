@@ -20,6 +20,7 @@ _ARROWS = (
     ("pre", "post"),
     ("tail", "head"),
     ("quelle", "ziel"),
+    ("level0", "level1"),
 )
 # These may also head the start and end of a contact, so other names go first.
 _PREPOSITIONS = (("from", "to"), ("von", "nach"))

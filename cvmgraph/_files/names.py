@@ -13,7 +13,7 @@ from cvmgraph._files.decimals import MISSING, as_integer, is_number
 from cvmgraph._files.listing import Listing, Source, is_integer, shown
 from cvmgraph._files.text import option
 
-_NOBODY = MISSING | {"nan", "<na>", "?", ".", "unknown", "missing"}
+_NOBODY = MISSING | {"nan", "<na>", "?", ".", "unknown", "missing", "nobody"}
 
 
 def node_labels(*columns: Sequence[str]) -> list[Sequence[Any]]:
@@ -75,13 +75,15 @@ def _nines(text: str) -> list[str]:
     near = rf"\n(?!{longest}\n)(?:[^\d\n]|\d{{{len(longest)}}})"
     return (
         [longest]
-        if longest and text.count(f"\n{longest}") > 1 and not re.search(near, text)
+        if longest and text.count(f"\n{longest}") + len(longest) > 3 and not re.search(near, text)
         else []
     )
 
 
 def _stray_name(listing: Listing) -> str | None:
-    """A name that is no whole number, in a column of numbers: a weight, or a damaged cell."""
+    """A piece of a printed list or table, or a weight or damaged cell among whole numbers."""
+    if re.fullmatch(r"[(\[][^)\]]*|:?-{3,}:?", listing.sources[0]):
+        return listing.sources[0]
     for ends in listing.sources, listing.targets:
         if 3 * sum(map(is_number, ends[:999])) >= 2 * len(ends[:999]):
             odd = [x for x in ends if not x.isdigit() and not re.fullmatch(r"-?\d+(\.0)?", x)]

@@ -212,7 +212,7 @@ def _check_unit(source: Source, heading: str, times: Mapping[str, Instant]) -> N
     elif (
         (spreadsheet and length >= 1 and any(len(text) > 9 for text in times))
         or (seconds and (0 < high - low < length or (other and high < 10**8)))
-        or (low > 10**11 and (source.options.in_seconds or length < 1000))
+        or (low > 10**11 and (source.options.in_seconds or length % 1000))
     ):
         days = ". A spreadsheet's date counts days, so a day is 1" * spreadsheet
         source.warn(

@@ -76,6 +76,29 @@ def test_matrices(read, edges, labels):
         assert edges(read(content)) == arcs(labels), content
 
 
+@pytest.mark.parametrize("names", [[None, None], ["source", "target"]])
+def test_a_matrix_that_pandas_has_stacked(read, edges, names):
+    content = pd.Series(ARCS).rename_axis(names).reset_index().to_csv(index=False)
+    assert edges(read(content, directed=True)) == ARCS
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "last"),
+    [
+        ("date,hour,i,j\n2024-03-01,9,1,2\n2024-03-01,11,2,3", "'hour' was not read", 1),
+        ("date,a,b\n45352,Ann,Bo\n45353,Bo,Cy", "counts days", 1),
+        ("t,i,j\n1700000000000,1,2\n1700003600000,2,3", "may not count seconds", 1001),
+        (
+            "Day,Time,When,i,j\n1.3.24,9:00,1.3.24 9:00,1,2\n2.3.24,10:00,2.3.24 10:00,2,3",
+            "column 3",
+            26,
+        ),
+    ],
+)
+def test_times_in_parts_or_in_another_unit(read, content, message, last):
+    assert read(content, step_length=3600, warns=[message]).graph["steps"] == last
+
+
 def test_a_matrix_of_truth_values_or_with_gaps(read, edges):
     assert edges(read(",a,b\na,False,True\nb,True,False\n")) == {("a", "b"): 1}
     assert edges(read(",a,b\na,NA,2\nb,2,NA\n", warns=["--missing NA"])) == {("a", "b"): 2}
@@ -107,6 +130,7 @@ def test_the_times_of_pandas(read, edges, first):
         ("source target\n1 Ann Bo\n2 Bo Ann\n", "row numbers"),
         ("n1,n2,n3,n4\n9,3,4,1\n8,5,8,4\n9,2,1,4\n7,6,1,7\n", "if this is a matrix"),
         ("i,j\n1,#REF!\n2,3\n3,4\n", "'#REF!'"),
+        ("(1, 2)\n(2, 3)\n", r"'\(1' was read as a node's name"),
         ("1;2\n2;3\n3;1.000\n", "'1.000' was read as a node's name"),
         (",Chess,Choir,Rugby\nAnn,2,0,0\nBo,3,8,0\n", "two kinds of node"),
     ],
