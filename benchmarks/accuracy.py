@@ -1,6 +1,6 @@
 """Errors against Monte Carlo, as the Markdown tables of the manual.
 
-    python benchmarks/accuracy.py depth | loops | networks | sampling
+    python benchmarks/accuracy.py depth | drift | intervals | loops | networks | sampling
 
 An error is delta m: the root mean square over nodes of the difference in the magnetization, or for
 an epidemic in the chance of being infected.
@@ -143,6 +143,54 @@ def largest_error(model, approximation, truth, initial):
     return f"{run.delta_m(truth).max():.4f}"
 
 
+def drift():
+    """A threshold rule, under which seeds should spread to 0.01062 of the nodes and no further."""
+
+    def rule(node, own, neighbours):
+        return [0, 1] if own or sum(neighbours.values()) >= 2 else [1, 0]
+
+    model, times = cvm.Dynamics(cvm.infinite_regular(4), 2, rule), [10, 100, 1000, 10_000]
+    header("Approximation", *(f"t = {each:,}" for each in times))
+    for method in cvm.diamond(), cvm.depth(2), cvm.depth(3):
+        run = cvm.evolve(model, method, steps=times[-1], initial=[0.99, 0.01])
+        row(f"`{method.name}`", *(f"{share:.5f}" for share in run.share(1)[times]))
+
+
+def intervals():
+    """How often the 95% intervals of `compare` hold the error that `exact` gives."""
+    header("System", "Approximation", "Runs", "True mean error", "Mean", "Last time")
+    trials, ladder = 400, nx.ladder_graph(4)
+    spins = cvm.KineticIsing(nx.complete_graph(6), beta=0.3)
+    cases = [
+        ("Ising, 6 spins all joined", spins, 0.5, cvm.diamond(), 1000),
+        (
+            "SIS on a ladder",
+            cvm.SIS(ladder, infection=0.3, recovery=0.3),
+            {0: "I"},
+            cvm.pair(),
+            300,
+        ),
+        ("Ising on a ladder", cvm.KineticIsing(ladder, beta=0.4), 1, cvm.diamond(), 3000),
+        (
+            "SIR on a path",
+            cvm.SIR(nx.path_graph(6), infection=0.5, recovery=0.2),
+            {0: "I"},
+            cvm.pair(),
+            1000,
+        ),
+    ]
+    for title, model, initial, method, runs in cases:
+        run = {"steps": 6, "initial": initial}
+        error = cvm.evolve(model, method, **run).delta_m(cvm.exact(model, **run)).round(12)
+        mean, held = error[1:].mean(), np.zeros(2)
+        for seed in range(trials):
+            table = cvm.compare(model, [method], runs=runs, seed=seed, threads=1, **run)
+            it = table.to_dataframe().loc[method.name]
+            held += it.mean_low <= mean <= it.mean_high, it.final_low <= error[-1] <= it.final_high
+        shares = (f"{count / trials:.1%}" for count in held)
+        row(title, f"`{method.name}`", f"{runs:,}", f"{mean:.2g}", *shares)
+
+
 def sampling():
     """The runs at which the noise of Monte Carlo falls to the error of the diamond."""
     header("Case", "Diamond's delta m(40)", "Diamond", "Runs to match", "Monte Carlo", "Ratio")
@@ -168,7 +216,9 @@ def sampling():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (depth, loops, networks, sampling)}
+    tables = {
+        table.__name__: table for table in (depth, drift, intervals, loops, networks, sampling)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     warnings.simplefilter("ignore", cvm.Caution)

@@ -79,3 +79,24 @@ def test_nothing_is_told_where_nothing_drifts():
     for beta in 0.3, 3, float("inf"):
         spins = cvm.KineticIsing(TREE, beta=beta, keep=0.9)
         cvm.evolve(spins, cvm.diamond(), steps=1, initial=0.5)
+
+
+def test_a_rule_that_sets_in_later_is_told_if_the_run_reaches_it():
+    def late(node, own, total, time):
+        return [0, 1] if own or (total >= 2 and time > 3) else [1, 0]
+
+    model = cvm.Dynamics(TREE, 2, cvm.WeightedSum(late), takes_time=True)
+    assert cvm.evolve(model, cvm.diamond(), steps=3, initial=SEEDS).share(1) == pytest.approx(0.01)
+    with pytest.warns(cvm.Caution, match=DRIFTS):
+        cvm.evolve(model, cvm.diamond(), steps=10, initial=SEEDS)
+
+
+def test_continuous_time_is_told():
+    def rates(node, own, neighbours):
+        return [0, float(not own and sum(neighbours.values()) >= 2)]
+
+    model = cvm.Dynamics(TREE, 2, rates, continuous=True)
+    with pytest.warns(cvm.Caution, match=DRIFTS):
+        cvm.evolve(model, cvm.pair(), times=[1], initial=SEEDS)
+    run = cvm.evolve(model, cvm.depth(2), times=[50], initial=SEEDS, tolerance=1e-6)
+    assert run.share(1)[-1] == pytest.approx(cascade(0.01), abs=1e-5)

@@ -7,6 +7,7 @@ table of the neighbours from step to step forgets it, and draws them anew. If th
 states, every step then gives the node another chance that it does not have.
 """
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import attrs
@@ -19,6 +20,7 @@ from cvmgraph._regions.approximation import Approximation, clusters_for
 from cvmgraph._regions.clusters import Cluster, NodeCluster
 from cvmgraph._support.arrays import Floats
 
+_TIMES = 5
 _SHORT_STEP = 1e-6  # in which to probe a continuous model
 
 
@@ -43,15 +45,18 @@ class Drift:
         )
 
 
-def find_drift(approximation: Approximation, model: Model) -> Drift | None:
-    """The first sign that these clusters forget what the rule needs."""
-    time = 0 if model.continuous else 1
+def find_drift(approximation: Approximation, model: Model, until: float) -> Drift | None:
+    """The first sign, at a few times up to `until`, that clusters forget what the rule needs."""
+    times = np.linspace(0, until, _TIMES)
     if model.continuous:
         model = EulerStep(model, _SHORT_STEP)
+    else:
+        times = np.maximum(times.round(), 1).astype(int)
     if not model.reads_own_state:
         return None
     clusters = clusters_for(approximation, model)
-    for probe in probes(model, time, least_degree=2):
+    at_each_time = (probes(model, time, least_degree=2) for time in np.unique(times).tolist())
+    for probe in itertools.chain.from_iterable(at_each_time):
         # One product over the neighbours is a rule under which each acts by itself.
         if probe.offer.form is Products and probe.offer.length == 1:
             continue

@@ -3,7 +3,7 @@
 import copy
 import functools
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from cvmgraph._backends.interface import Backend, Bind, Run
@@ -71,7 +71,8 @@ class Solver:
             self._planner = planner_for(self.approximation, model)
         except TooLargeError as error:
             raise refusal_with_remedy(error, approximation, model) from None
-        self.tells_of_drift = True  # a sweep does so itself, once for all its points
+        self.tell: Callable[[str], object] = caution  # a sweep gathers these words from its workers
+        self._drifts: dict[float, Drift | None] = {}
         self._lock = threading.Lock()
         # The first two depend on structure alone. A key also says if it is compiled, and if steady.
         self._plans: dict[Wanted, Plan] = {}
@@ -94,22 +95,22 @@ class Solver:
             return Solver(model, self.declared, self.backend, self.asked_threads)
         twin = copy.copy(self)
         twin.model, twin._costs, twin._machines = model, {}, {}
-        twin.__dict__.pop("_drift", None)
+        twin._drifts = {}
         return twin
 
-    def start(self, initial: Any) -> Floats:
-        """The marginals at t = 0. It warns if the clusters would drift from them."""
+    def start(self, initial: Any, until: float = 0) -> Floats:
+        """The marginals at t = 0. It warns if the clusters would drift in a run up to `until`."""
         marginals = self.model.initial_marginals(initial)
-        if self.tells_of_drift and (warning := self.drift_warning(marginals)):
-            caution(warning)
+        self._warn_of_drift(marginals, until)
         return marginals
 
-    def drift_warning(self, start: Floats) -> str | None:
-        return self._drift and self._drift.warning(self.declared, self.model, start)
-
-    @functools.cached_property
-    def _drift(self) -> Drift | None:
-        return find_drift(self.approximation, self.model)
+    def _warn_of_drift(self, start: Floats, until: float) -> None:
+        until = until if self.model.varies_in_time else 0
+        if until not in self._drifts:
+            self._drifts[until] = find_drift(self.approximation, self.model, until)
+        drift = self._drifts[until]
+        if drift and (warning := drift.warning(self.declared, self.model, start)):
+            self.tell(warning)
 
     def pairs(self) -> set[Kind]:
         """The kinds of pair that a region holds."""
@@ -167,7 +168,7 @@ class Solver:
         record: Record | None = None,
         progress: bool = False,
     ) -> Trajectory:
-        marginals = self.start(initial)
+        marginals = self.model.initial_marginals(initial)
         available = self.pairs() if correlations is not False or record is not None else set()
         recorder = Recorder(
             self.model,
@@ -177,7 +178,9 @@ class Solver:
             record=record,
             available=available,
         )
-        if recorder.real_times is not None:
+        clock = recorder.real_times
+        self._warn_of_drift(marginals, recorder.steps if clock is None else float(clock[-1]))
+        if clock is not None:
             tolerance = TOLERANCE if tolerance is None else check_tolerance(tolerance)
             worst = self._integrate(marginals, recorder, tolerance, progress)
         elif tolerance is None:

@@ -100,11 +100,11 @@ def run_point(job: Job, point: Point, only_marks: bool) -> Outcome | str:
         solver = solver_for(model, job.approximation, job.backend, job.threads, earlier)
         del earlier
         _latest.token, _latest.solver = job.token, solver
-        solver.tells_of_drift = False
+        told: list[str] = []
+        solver.tell = told.append
         signature = _signature(solver, job)
         values = {} if only_marks else _measured(solver, job, taken=dict(point.parameters))
-        warning = solver.drift_warning(model.initial_marginals(job.initial))
-        return Outcome(values, _description(model), signature, warning)
+        return Outcome(values, _description(model), signature, told[0] if told else None)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
