@@ -113,13 +113,19 @@ def moves(rule: Floats, scale: float) -> Floats:
     return scaled
 
 
+def increment(rates: Floats, length: float) -> Floats:
+    """What a step of this length adds to the identity."""
+    rule, states = moves(rates, length), np.arange(rates.shape[2])
+    rule[:, states, states] -= rule.sum(axis=2)
+    return rule
+
+
 def stepped(form: Same, length: float) -> Same:
     """The identity plus `length` times the rates. A long step makes the diagonal negative."""
     if isinstance(form, LogLinear):
         return attrs.evolve(form, keep=1 - length * (1 - form.keep))
-    rule = moves(rule_of(form), length)
+    rule = increment(rule_of(form), length)
     states = np.arange(rule.shape[2])
-    rule[:, states, states] -= rule.sum(axis=2)
     constant = rule[..., 0, 0] if isinstance(form, Products) else rule
     constant[:, states, states] += 1
     return with_rule(form, rule)

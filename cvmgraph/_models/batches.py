@@ -52,6 +52,7 @@ def offer(
     width: int,
     degree: int,
     exact: bool = True,
+    slopes: Callable[[], Floats] | None = None,
 ) -> Offer:
     """An offer of `rows * width * length` numbers, which refuses to build what cannot fit."""
 
@@ -63,7 +64,7 @@ def offer(
         )
         return build()
 
-    return Offer(form, length, rows, guarded, exact)
+    return Offer(form, length, rows, guarded, exact, slopes)
 
 
 def reachable(increments: Integers) -> Integers:

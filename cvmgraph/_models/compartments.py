@@ -1,17 +1,17 @@
 """Models that are a list of transitions between states."""
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import COMPLEMENT, DUAL, Offer, Products, Table
+from cvmgraph._factors.forms import Offer
 from cvmgraph._models.base import WiredModel
-from cvmgraph._models.batches import gather, offer, spread
+from cvmgraph._models.contagion import Contagion, ContagionStep
+from cvmgraph._models.cotangents import Gains
 from cvmgraph._models.graphs import read_graph
-from cvmgraph._models.pairs import multiplied_out
 from cvmgraph._models.parameters import (
     CHANCE_NOT_RATE,
     RATE,
@@ -22,7 +22,7 @@ from cvmgraph._models.parameters import (
 )
 from cvmgraph._models.starts import read_start
 from cvmgraph._models.states import Values, read_states
-from cvmgraph._models.transitions import Move, Term, Transition, read_moves, terms_of
+from cvmgraph._models.transitions import Move, Transition, read_moves
 from cvmgraph._models.wiring import ROUNDING, Numbers
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
@@ -30,24 +30,8 @@ from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 _ARGUMENTS = ("graph", "states", "transitions", "values", "continuous", "initial", "model")
 
 
-@attrs.frozen(eq=False)
-class _Factor:
-    """The pair that a neighbour in the state `cause` gives to a term, for each slot."""
-
-    term: int
-    cause: int
-    chance: Numbers
-    escape: Numbers | None = None  # None where it is 1 - chance
-
-
-@attrs.frozen(eq=False)
-class _Step:
-    factors: Sequence[_Factor]
-    spontaneous: Sequence[tuple[Move, Numbers]]  # for each node
-
-
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)
-class Compartments(WiredModel[_Step]):
+class Compartments(WiredModel[ContagionStep]):
     """A model that is a list of transitions. Its cost at a node grows only with the degree.
 
     A node makes at most one transition in a step. Its contacts act first, each on its own; if they
@@ -116,8 +100,8 @@ class Compartments(WiredModel[_Step]):
         self._chances(self._moment(1))
 
     @functools.cached_property
-    def _terms(self) -> tuple[Term, ...]:
-        return terms_of(self._moves, rivalry=not self.continuous)
+    def _contagion(self) -> Contagion:
+        return Contagion(self._moves, len(self.states), self.continuous, self._wiring)
 
     @functools.cached_property
     def _exclusive(self) -> list[list[Move]]:
@@ -151,100 +135,29 @@ class Compartments(WiredModel[_Step]):
             f"{' or '.join(move.name for move in group)} is {total:.6g}{where}; {remedy}"
         )
 
-    def _read_step(self, time: float) -> _Step:
-        numbers = self._chances(time)
-        factors = [
-            self._factor(index, cause, chance, lost, time)
-            for index, cause, chance, lost in self._contacts(numbers)
-        ]
-        return _Step(factors, [(x, numbers[x.name]) for x in self._moves if x.cause is None])
+    def _read_step(self, time: float) -> ContagionStep:
+        return self._contagion.step(self._chances(time), time)
 
-    def _contacts(self, numbers: dict[str, Numbers]) -> Iterable[tuple[int, int, Numbers, Any]]:
-        """For each term and cause: the chance of its target, and that of its rivals or None."""
-        for index, term in enumerate(self._terms):
-            for group in self._exclusive:
-                if group[0].source == term.source and (cause := group[0].cause) is not None:
-                    own = [numbers[move.name] for move in group if move.target == term.target]
-                    lost = [numbers[move.name] for move in group if move.target in term.rivals]
-                    if own or lost:
-                        yield index, cause, own[0] if own else 0.0, sum(lost) if lost else None
+    def _forms(self, nodes: Integers, slots: Integers, step: ContagionStep) -> Sequence[Offer]:
+        return self._contagion.offers(nodes, slots, step)
 
-    def _factor(self, term: int, cause: int, chance: Numbers, lost: Any, time: float) -> _Factor:
-        def total(values: Numbers) -> Numbers:
-            return self._add_up(values, time)[0]
+    def _pull_back(
+        self,
+        nodes: Integers,
+        slots: Integers,
+        step: ContagionStep,
+        form: type,
+        cotangent: Any,
+        names: Collection[str],
+    ) -> Gains:
+        return self._contagion.pull_back(nodes, slots, step, cotangent)
 
-        if self.continuous:
-            return _Factor(term, cause, total(chance), 1.0)
-        if self._wiring.keys is None:
-            escape = None if lost is None else _rest(total(chance + lost))
-            return _Factor(term, cause, total(chance), escape)
-        # Parallel edges multiply. Logarithms keep both a tiny chance and a tiny escape accurate.
-        left = 1.0 if lost is None else _rest(lost)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            missed = total(np.log1p(-np.fmin(np.divide(chance, left), 1.0)))
-            unrivalled = 1.0 if lost is None else np.exp(total(np.log(left)))
-        return _Factor(
-            term, cause, 0.0 - unrivalled * np.expm1(missed), unrivalled * np.exp(missed)
-        )
-
-    def _forms(self, nodes: Integers, slots: Integers, step: _Step) -> Sequence[Offer]:
-        count, degree, terms = len(self.states), int(slots.shape[1]), max(len(self._terms), 1)
-        pairs = [
-            (gather(x.chance, slots), None if x.escape is None else gather(x.escape, slots))
-            for x in step.factors
-        ]
-        spontaneous = [(move, gather(numbers, nodes)) for move, numbers in step.spontaneous]
-        arrays = [x for pair in pairs for x in pair if x is not None] + [x for _, x in spontaneous]
-        rows = max(map(len, arrays))
-
-        def products() -> Products:
-            factors = np.zeros((rows, degree, count, terms, 2))
-            factors[..., 0] = 1.0
-            for factor, (chance, escape) in zip(step.factors, pairs, strict=True):
-                pair = factors[:, :, factor.cause, factor.term]
-                pair[..., 0], pair[..., 1] = _rest(chance) if escape is None else escape, chance
-            weights = spread(self._weights(spontaneous), rows)
-            return Products(factors, weights, DUAL if self.continuous else COMPLEMENT)
-
-        def table() -> Table:
-            return multiplied_out(products(), {term.source for term in self._terms})
-
-        make = functools.partial(offer, rows=rows, degree=degree)
-        return [
-            make(Table, table, length=count**degree, width=count**2 + terms),
-            make(Products, products, length=terms, width=2 * count * (degree + count)),
-        ]
-
-    def _weights(self, spontaneous: list[tuple[Move, Floats]]) -> Floats:
-        count = len(self.states)
-        rows = max((len(numbers) for _, numbers in spontaneous), default=1)
-        alone = np.zeros((rows, count, count))  # the rule of a node whose contacts do nothing
-        for move, numbers in spontaneous:
-            alone[:, move.source, move.target] = numbers
-        if not self.continuous:
-            alone[:, range(count), range(count)] = _rest(alone.sum(axis=2))
-        weights = np.zeros((rows, count, count, max(len(self._terms), 1), 2))
-        for own, (term, parts) in enumerate(self._unmoved):
-            weights[:, own, :, term, parts] = alone[:, own, :, None]
-        for index, each in enumerate(self._terms):
-            weights[:, each.source, each.target, index, 1] = each.share
-        return weights
-
-    @functools.cached_property
-    def _unmoved(self) -> list[tuple[int, slice]]:
-        """For each own state, the term and parts whose sum weighs its spontaneous changes."""
-        if self.continuous:
-            return [(0, slice(1))] * len(self.states)
-        last = {term.source: index for index, term in enumerate(self._terms) if term.last}
-        # The first term has no rivals, so its two parts add up to 1.
-        return [
-            (last[x], slice(1)) if x in last else (0, slice(2)) for x in range(len(self.states))
-        ]
-
-
-def _rest(chances: Any) -> Any:
-    """1 - chances, which rounding may not take below 0."""
-    return np.maximum(1 - chances, 0.0)
+    def _by_setting(
+        self, step: ContagionStep, gains: Gains, time: float
+    ) -> Iterator[tuple[str, Floats]]:
+        by_contact = self._contagion.by_contact(step, gains.by_slot, time)
+        for name, by_chance in (*gains.by_node.items(), *by_contact):
+            yield name, by_chance * (self._step_length or 1.0)
 
 
 def _require_names(named: list[str], given: list[str]) -> None:

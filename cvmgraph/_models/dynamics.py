@@ -1,15 +1,16 @@
 """A model from a user's own rule."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import Form, Offer, rule_of, with_rule
+from cvmgraph._factors.forms import Form, IntegerSum, Offer, rule_of, with_rule
 from cvmgraph._models.base import WiredModel
 from cvmgraph._models.batches import gather
+from cvmgraph._models.cotangents import Gains
 from cvmgraph._models.counts import NeighbourCounts
 from cvmgraph._models.graphs import read_graph
 from cvmgraph._models.parameters import (
@@ -22,6 +23,7 @@ from cvmgraph._models.parameters import (
     node_numbers,
     parameter,
 )
+from cvmgraph._models.rule_derivatives import by_parameter, by_total, by_weight
 from cvmgraph._models.sites import MOST_CALLS, Rule, Sites, too_slow
 from cvmgraph._models.states import Values, read_states
 from cvmgraph._models.sum_of_products import SumOfProducts
@@ -136,10 +138,40 @@ class Dynamics(WiredModel[_Step]):
 
     def _forms(self, nodes: Integers, slots: Integers, step: _Step) -> Sequence[Offer]:
         sites = self._sites(nodes, slots, step)
-        return [
-            attrs.evolve(offered, build=functools.partial(self._build, offered, sites, step))
-            for offered in self._rule._offers(sites)
-        ]
+        offers = []
+        for offered in self._rule._offers(sites):
+            summed = offered.form is IntegerSum and isinstance(self._rule, WeightedSum)
+            slopes = functools.partial(self._slopes, sites) if summed else None
+            build = functools.partial(self._build, offered, sites, step)
+            offers.append(attrs.evolve(offered, build=build, slopes=slopes))
+        return offers
+
+    def _slopes(self, sites: Sites) -> Floats:
+        assert isinstance(self._rule, WeightedSum)
+        owns = len(self.states) if self.reads_own_state else 1
+        return by_total(self._rule, sites, IntegerSum, owns)[None]
+
+    def _pull_back(
+        self,
+        nodes: Integers,
+        slots: Integers,
+        step: _Step,
+        form: type,
+        cotangent: Any,
+        names: Collection[str],
+    ) -> Gains:
+        rule, sites, gains = self._rule, self._sites(nodes, slots, step), Gains({}, {})
+        if "weight" in names and isinstance(rule, WeightedSum):
+            gains = by_weight(rule, sites, form, cotangent)
+        for name in step.parameters.keys() & names:
+            gains.by_node[name] = by_parameter(rule, sites, form, cotangent, name)
+        return gains
+
+    def _require_derivative(self, name: str, step: _Step) -> None:
+        """A rule's corners are found as its differences are taken."""
+
+    def _with_own_state(self) -> "Dynamics":
+        return self  # whose `keep` may mean anything
 
     def _varying(self, time: float) -> Floats:
         numbers = [super()._varying(time)]

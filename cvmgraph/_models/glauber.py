@@ -1,16 +1,19 @@
 """What the Ising and Potts models share: Glauber's rule, with a chance to keep the state."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import Offer, Table
+from cvmgraph._factors.forms import Table
 from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._models.base import WiredModel
 from cvmgraph._models.batches import gather
+from cvmgraph._models.cotangents import Gains, NoDerivativeError
+from cvmgraph._models.glauber_batches import GlauberBatch
+from cvmgraph._models.glauber_derivatives import pull_back
 from cvmgraph._models.parameters import (
     FINITE,
     NOT_NEGATIVE,
@@ -20,14 +23,9 @@ from cvmgraph._models.parameters import (
     node_numbers,
     parameter,
 )
-from cvmgraph._models.wiring import ROUNDING, Numbers, Wiring
+from cvmgraph._models.wiring import Numbers, Wiring
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
-
-_ARRAYS = ("couplings", "self_couplings", "fields", "beta", "keep")
-_BLOCK = 2**15
-
-Same = TypeVar("Same", bound="GlauberModel")
 
 
 @attrs.frozen(eq=False)
@@ -37,70 +35,6 @@ class GlauberStep:
     fields: Numbers
     beta: Numbers
     keep: Numbers
-
-
-@attrs.frozen(eq=False)
-class GlauberBatch:
-    """The numbers of nodes with one degree. Each array has a row for each node, or one for all."""
-
-    couplings: Floats  # (rows, d)
-    self_couplings: Floats
-    fields: Floats
-    beta: Floats
-    keep: Floats
-    reads_own_state: bool
-
-    @property
-    def rows(self) -> int:
-        return max(len(getattr(self, name)) for name in _ARRAYS)
-
-    @property
-    def degree(self) -> int:
-        return int(self.couplings.shape[1])
-
-    @property
-    def scale(self) -> Floats:
-        """A bound on each row's local field."""
-        fields = np.abs(self.fields).reshape(len(self.fields), -1).max(axis=1)
-        couplings = np.abs(self.couplings) @ np.ones(self.degree)
-        return np.asarray(couplings + np.abs(self.self_couplings) + fields)
-
-    def table(self, compute: Callable[["GlauberBatch"], Floats], length: int) -> Table:
-        """Apply `compute` to a few rows at a time, so that its temporary arrays stay in cache."""
-        block = max(1, _BLOCK // length)
-        if self.rows <= block:
-            return Table(compute(self))
-        values = np.empty(0)
-        for first in range(0, self.rows, block):
-            rows = slice(first, first + block)
-            cut: dict[str, Any] = {
-                name: getattr(self, name)[rows] for name in _ARRAYS if len(getattr(self, name)) > 1
-            }
-            part = compute(attrs.evolve(self, **cut))
-            if not first:
-                values = np.empty((self.rows, *part.shape[1:]))
-            values[rows] = part
-        return Table(values)
-
-    def mix(self, drawn: Floats) -> Floats:
-        """The rule (rows, own, next, n), from the distribution of a state that is drawn anew."""
-        if not self.keep.any():
-            shape = (self.rows, drawn.shape[2] if self.reads_own_state else 1, *drawn.shape[2:])
-            return drawn if drawn.shape == shape else np.broadcast_to(drawn, shape).copy()
-        keep = self.keep[:, None, None, None]
-        return (1 - keep) * drawn + keep * np.eye(drawn.shape[2])[:, :, None]
-
-    def log_linear(self, interaction: Floats, bias: Callable[[], Floats]) -> Offer:
-        """The rule as it is defined, for a sampler. `bias` gives an array (rows, own or 1, q)."""
-
-        def build() -> Any:
-            given = bias()
-            owns = len(interaction) if self.reads_own_state else 1
-            full = np.broadcast_to(given, (len(given), owns, len(interaction))).copy()
-            tie = ROUNDING * np.ptp(interaction) * self.scale
-            return LogLinear(self.couplings, interaction, full, self.beta, tie, self.keep)
-
-        return Offer(LogLinear, self.degree, self.rows, build)
 
 
 def glauber_settings(
@@ -127,6 +61,8 @@ def reciprocal(numbers: Numbers) -> Numbers:
 
 
 class GlauberModel(WiredModel[GlauberStep]):
+    _alternatives = ("beta", "temperature")
+
     @property
     def beta(self) -> float:
         """The inverse temperature, if it is one number."""
@@ -142,12 +78,6 @@ class GlauberModel(WiredModel[GlauberStep]):
         keeps = not self._settings["keep"].is_zero
         return bool(keeps or self._in_rates or self._wiring.has_self_loops)
 
-    def replace(self: Same, **changes: Any) -> Same:
-        """This model with other settings, given as to its constructor, on the same network."""
-        if changes.keys() & {"beta", "temperature"}:
-            changes = {"beta": None, "temperature": None, **changes}
-        return super().replace(**changes)
-
     @property
     def _heat(self) -> str:
         """The name under which the temperature was given."""
@@ -161,9 +91,6 @@ class GlauberModel(WiredModel[GlauberStep]):
                 f"use `model.replace({self._heat}=...)` with a number"
             )
         return given if name == self._heat else float(reciprocal(given))
-
-    def _arguments(self) -> dict[str, Any]:
-        return {**self._settings, ("temperature" if self._heat == "beta" else "beta"): None}
 
     def _described(self) -> dict[str, object]:
         described = super()._described()
@@ -189,4 +116,62 @@ class GlauberModel(WiredModel[GlauberStep]):
             gather(step.beta, nodes),
             gather(step.keep, nodes),
             self.reads_own_state,
+            *self._signs,
         )
+
+    @property
+    def _signs(self) -> tuple[Floats, Floats]:
+        """The `interaction` and the `field_signs` of a batch."""
+        raise NotImplementedError
+
+    @property
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys([*self._alternatives, *self._settings]))
+
+    def _setting(self, name: str) -> Parameter:
+        if name in self._settings or name not in self._alternatives:
+            return super()._setting(name)
+        given = self._settings[self._heat]
+        source = (
+            given.source if callable(given.source) else reciprocal(self._numbers(self._heat, 1))
+        )
+        return attrs.evolve(given, name=name, source=source)
+
+    def _require_derivative(self, name: str, step: GlauberStep) -> None:
+        super()._require_derivative(name, step)
+        if name != "keep" and np.isinf(step.beta).any():
+            raise NoDerivativeError(
+                name, "at beta = inf the rule changes in jumps; give a temperature above 0"
+            )
+
+    def _pull_back(
+        self,
+        nodes: Integers,
+        slots: Integers,
+        step: GlauberStep,
+        form: type,
+        cotangent: Any,
+        names: Collection[str],
+    ) -> Gains:
+        batch = self._batch(nodes, slots, step)
+        found = cotangent if form is LogLinear else self._as_defined(batch, form, cotangent, names)
+        fields = found.bias.sum(axis=1) * batch.field_signs
+        if len(self._shape(self._settings["field"])) == 1:
+            fields = fields.sum(axis=1)
+        # Without an own axis there is no self-loop, and any number serves.
+        loops = (found.bias * batch.interaction).sum(axis=(1, 2))
+        by_node = {"field": fields, "coupling": loops}
+        by_node |= {"beta": found.beta, "keep": found.keep}
+        if "temperature" in names:
+            by_node["temperature"] = -found.beta * batch.beta * batch.beta
+        return Gains(by_node, {"coupling": found.couplings})
+
+    def _as_defined(
+        self, batch: GlauberBatch, form: type, cotangent: Any, names: Collection[str]
+    ) -> LogLinear:
+        """The derivatives by the numbers of a `LogLinear`, from those by another form."""
+        return pull_back(batch, self._sums(batch, form), cotangent, names, table=form is Table)
+
+    def _sums(self, batch: GlauberBatch, form: type) -> Floats:
+        """The neighbours' part of the scores (rows, q, n) at the entries of a form."""
+        raise NotImplementedError

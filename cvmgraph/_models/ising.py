@@ -2,14 +2,18 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from cvmgraph._factors.forms import COMPLEX, IntegerSum, Offer, Products, Table
+from cvmgraph._factors.forms import COMPLEX, Cotangent, IntegerSum, Offer, Products, Table
+from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._models.batches import all_sums, offer, spread
-from cvmgraph._models.glauber import GlauberBatch, GlauberModel, GlauberStep, glauber_settings
+from cvmgraph._models.cotangents import dot
+from cvmgraph._models.glauber import GlauberModel, GlauberStep, glauber_settings
+from cvmgraph._models.glauber_batches import GlauberBatch
+from cvmgraph._models.glauber_derivatives import slopes
 from cvmgraph._models.graphs import read_graph
 from cvmgraph._models.parameters import FINITE, ONE, ZERO, Setting, node_numbers, parameter
 from cvmgraph._models.starts import read_start
@@ -91,27 +95,39 @@ class KineticIsing(GlauberModel):
             make(Table, lambda: batch.table(_table, 2**degree), length=2**degree, width=width)
         ]
         if (whole := whole_multiples(batch.couplings)) is not None:
-            length = int((np.abs(whole[0]) @ np.ones(degree, dtype=np.int64)).max()) + 1
-            build = functools.partial(_integer_sum, batch, *whole, length)
-            offers.append(make(IntegerSum, build, length=length, width=width))
-        with np.errstate(over="ignore", invalid="ignore"):
-            reach = float((batch.beta * batch.scale).max())
-        if reach < 1e300:
-            spacing = 2 * math.pi / (reach + _DIGITS / 2 + 1)
-            terms = math.ceil(2 * (_DIGITS + 1) / (math.pi * spacing)) + 1
-            series = functools.partial(_fourier_series, batch, spacing, terms)
+            build = functools.partial(_integer_sum, batch, *whole)
+
+            def by_score() -> Floats:
+                return slopes(batch, self._sums(batch, IntegerSum))
+
+            length = _length(whole[0])
+            offers.append(make(IntegerSum, build, length=length, width=width, slopes=by_score))
+        if (grid := _grid(batch)) is not None:
+            series = functools.partial(_fourier_series, batch, *grid)
             width = 4 * degree + 2 * width
-            offers.append(make(Products, series, length=terms, width=width, exact=False))
-        interaction = np.outer(_SPINS, _SPINS)
-        offers.append(batch.log_linear(interaction, lambda: _own_fields(batch)[..., None] * _SPINS))
-        return offers
+            offers.append(make(Products, series, length=grid[1], width=width, exact=False))
+        return [*offers, batch.log_linear()]
+
+    @property
+    def _signs(self) -> tuple[Floats, Floats]:
+        return np.outer(_SPINS, _SPINS), _SPINS
+
+    def _sums(self, batch: GlauberBatch, form: type) -> Floats:
+        whole = None if form is Table else whole_multiples(batch.couplings)
+        sums = _joint_fields(batch) if whole is None else _whole_fields(*whole)
+        return np.asarray(sums[:, None] * _SPINS[:, None])
+
+    def _as_defined(
+        self, batch: GlauberBatch, form: type, cotangent: Any, names: Collection[str]
+    ) -> LogLinear:
+        if form is Products:
+            return _before_series(batch, cotangent)
+        return super()._as_defined(batch, form, cotangent, names)
 
 
 def _own_fields(batch: GlauberBatch) -> Floats:
     """The part of the local field that the neighbours do not give: (rows, own or 1)."""
-    if not batch.self_couplings.any():
-        return batch.fields[:, None]
-    return np.asarray(batch.fields[:, None] + batch.self_couplings[:, None] * _SPINS)
+    return batch.bias[..., 1]
 
 
 def _response(batch: GlauberBatch, sums: Floats) -> Floats:
@@ -127,29 +143,75 @@ def _response(batch: GlauberBatch, sums: Floats) -> Floats:
     return batch.mix(np.reciprocal(drawn, out=drawn))
 
 
+def _joint_fields(batch: GlauberBatch) -> Floats:
+    return all_sums(batch.couplings[:, :, None] * _SPINS)
+
+
 def _table(batch: GlauberBatch) -> Floats:
-    return _response(batch, all_sums(batch.couplings[:, :, None] * _SPINS))
+    return _response(batch, _joint_fields(batch))
 
 
-def _integer_sum(
-    batch: GlauberBatch, multiples: Integers, units: Floats, length: int
-) -> IntegerSum:
+def _length(multiples: Integers) -> int:
+    return int((np.abs(multiples) @ np.ones(multiples.shape[1], dtype=np.int64)).max()) + 1
+
+
+def _whole_fields(multiples: Integers, units: Floats) -> Floats:
+    pushing = np.arange(_length(multiples))
+    return np.asarray((2 * pushing - np.abs(multiples).sum(axis=1)[:, None]) * units[:, None])
+
+
+def _integer_sum(batch: GlauberBatch, multiples: Integers, units: Floats) -> IntegerSum:
     """Count, in units, the couplings whose neighbour pushes the spin up."""
     increments = np.maximum(multiples[:, :, None] * np.array([-1, 1]), 0)
-    sums = (2 * np.arange(length) - np.abs(multiples).sum(axis=1)[:, None]) * units[:, None]
-    return IntegerSum(spread(increments, batch.rows), _response(batch, sums))
+    response = _response(batch, _whole_fields(multiples, units))
+    return IntegerSum(spread(increments, batch.rows), response)
 
 
-def _fourier_series(batch: GlauberBatch, spacing: float, terms: int) -> Products:
-    """Midpoints of tanh x = integral over k > 0 of sin(k x) / sinh(pi k / 2), after a constant."""
+def _grid(batch: GlauberBatch) -> tuple[float, int] | None:
+    """The spacing of the quadrature's wave numbers, and how many terms it has."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        reach = float((batch.beta * batch.scale).max())
+    if not reach < 1e300:
+        return None
+    spacing = 2 * math.pi / (reach + _DIGITS / 2 + 1)
+    return spacing, math.ceil(2 * (_DIGITS + 1) / (math.pi * spacing)) + 1
+
+
+def _waves(batch: GlauberBatch, spacing: float, terms: int) -> tuple[Floats, Floats, Floats]:
+    """Midpoints of tanh x = integral over k > 0 of sin(k x) / sinh(pi k / 2), after a constant:
+    each k, the neighbours' factors, and the weights of a spin that is drawn anew."""
     waves = np.append(0.0, (np.arange(terms - 1) + 0.5) * spacing)
     phases = (batch.beta[:, None] * batch.couplings)[:, :, None, None] * (_SPINS[:, None] * waves)
-    factors = np.stack([np.cos(phases), np.sin(phases)], axis=-1)
-
     shifts = (batch.beta[:, None] * _own_fields(batch))[:, :, None, None] * waves
     heights = np.append(0.0, spacing / np.sinh(np.pi * waves[1:] / 2)) * _SPINS[:, None] / 2
     series = np.stack([heights * np.sin(shifts), heights * np.cos(shifts)], axis=-1)
+    series[..., 0, 0] = 0.5
+    return waves, np.stack([np.cos(phases), np.sin(phases)], axis=-1), series
+
+
+def _fourier_series(batch: GlauberBatch, spacing: float, terms: int) -> Products:
+    _, factors, series = _waves(batch, spacing, terms)
     weights = np.empty((batch.rows, 2 if batch.reads_own_state else 1, 2, terms, 2))
     weights[:] = (1 - batch.keep)[:, None, None, None, None] * series
-    weights[:, :, :, 0, 0] = batch.mix(np.full((1, 1, 2, 1), 0.5))[..., 0]
+    weights[:, :, :, 0, 0] = batch.mix(series[..., :1, 0])[..., 0]
     return Products(spread(factors, batch.rows), weights, COMPLEX)
+
+
+def _before_series(batch: GlauberBatch, cotangent: Cotangent) -> LogLinear:
+    """Each pair turns with its angle, which is k times beta times a coupling or the own field."""
+
+    def turning(gains: Floats, pairs: Floats) -> Floats:
+        return np.asarray((gains[..., 1] * pairs[..., 0] - gains[..., 0] * pairs[..., 1]) @ waves)
+
+    grid, rule = _grid(batch), cotangent.rule
+    assert grid is not None
+    assert cotangent.factors is not None
+    waves, factors, series = _waves(batch, *grid)
+    by_coupling = turning(cotangent.factors, factors) @ _SPINS
+    by_field = turning(rule, series).sum(axis=2) * (batch.keep - 1)[:, None]
+    beta = dot(by_coupling, batch.couplings) + dot(by_field, _own_fields(batch))
+    keep = np.trace(rule[..., 0, 0], axis1=1, axis2=2) - dot(rule, series)
+    couplings, bias = (x * batch.beta[:, None] for x in (by_coupling, by_field))
+    return LogLinear(
+        couplings, batch.interaction, bias[..., None] * _SPINS / 2, beta, batch.tie, keep
+    )

@@ -42,7 +42,13 @@ def matrix_wiring(matrix: Any) -> Wiring:
         order = np.arange(len(places), dtype=index)
     if isinstance(weights, np.ndarray):
         weights = weights[order].astype(float, copy=False)
-    return Wiring(network, places, directed=True, edge_attributes={"weight": weights})
+    return Wiring(
+        network,
+        places,
+        directed=True,
+        edge_attributes={"weight": weights},
+        matrix="dense" if isinstance(matrix, np.ndarray) else "sparse",
+    )
 
 
 def matrix_values(name: str, matrix: Any, wiring: Wiring) -> Floats:

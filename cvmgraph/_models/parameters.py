@@ -1,13 +1,15 @@
 """Parameters that vary by node, edge and time."""
 
+import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvmgraph._models.layouts import Array, Keyed, Labelled, Layout
 from cvmgraph._models.matrices import is_matrix, matrix_values
 from cvmgraph._models.wiring import Numbers, Stepwise, Wiring
 from cvmgraph._support.arrays import Floats
@@ -48,6 +50,7 @@ class Parameter:
     source: Numbers | Stepwise | Callable[[Any], Any]
     reader: Reader
     bounds: Bounds
+    layout: Layout = attrs.field(factory=Layout)
 
     @property
     def varies(self) -> bool:
@@ -99,7 +102,26 @@ def parameter(name: str, given: Any, wiring: Wiring, reader: Reader, bounds: Bou
         description = given
     elif isinstance(numbers, float):
         description = numbers
-    return Parameter(name, description, numbers, reader, bounds)
+    return Parameter(name, description, numbers, reader, bounds, layout_of(given, wiring))
+
+
+def layout_of(given: Any, wiring: Wiring) -> Layout:
+    if is_number(given):
+        return Layout()
+    if isinstance(given, str):
+        return Labelled()
+    if (mapping := as_mapping(given)) is not None:
+        return Keyed(dict(mapping), wiring)
+    return Array(np.ndim(given), sparse=is_matrix(given) and not isinstance(given, np.ndarray))
+
+
+def with_numbers(setting: Parameter, numbers: Any, wiring: Wiring) -> Any:
+    """What `replace` takes for one number, or for an array over the nodes or `wiring.edges`."""
+    if is_number(numbers) or not setting.on_edges:
+        return numbers
+    each = np.asarray(numbers, dtype=float)[wiring.edge_of]
+    source = _checked(setting.name, each, setting.bounds, wiring.edge_name)
+    return attrs.evolve(setting, description="<dict>", source=source, layout=Labelled())
 
 
 def _within(setting: Parameter, bounds: Bounds, wiring: Wiring) -> Parameter:
@@ -129,7 +151,7 @@ def _tell_of_unused(name: str, default: float, wiring: Wiring, *, on_edges: bool
             found = f"the graph has the attribute {key!r}"
         elif np.any(numbers < 0):
             found = "the graph has negative weights"
-        elif isinstance(wiring.network.nodes, range):
+        elif wiring.matrix:
             found = "the graph's matrix has entries other than 0 and 1"
         else:
             continue
@@ -303,31 +325,18 @@ def _from_node_mapping(name: str, mapping: Mapping[Any, Any], wiring: Wiring) ->
 
 
 def _from_edge_mapping(name: str, mapping: Mapping[Any, Any], wiring: Wiring) -> Floats:
-    nodes = wiring.network.nodes
-    sources, targets = wiring.ends()
-    numbers, missing = np.empty(len(sources)), np.zeros(len(sources), dtype=bool)
-    unused = dict(mapping.items())
-    values = dict(unused)
-    for contact, (source, target) in enumerate(
-        zip(sources.tolist(), targets.tolist(), strict=True)
-    ):
-        pairs: list[tuple[Hashable, ...]] = [(nodes[source], nodes[target])]
-        if not wiring.directed:
-            pairs.append(pairs[0][::-1])
-        if wiring.keys is not None:
-            pairs = [(*pair, wiring.keys[contact]) for pair in pairs] + pairs
-        found = [pair for pair in pairs if pair in values]
-        for pair in found:
-            unused.pop(pair, None)
-        if found:
-            numbers[contact] = _number(name, f"edge {found[0]!r}", values[found[0]])
-        else:
-            missing[contact] = True
-    if unused:
-        raise _unknown_edge(name, next(iter(unused)), wiring)
-    if missing.any():
-        numbers[missing] = _default(name, mapping, wiring.edge_name(int(np.argmax(missing))))
-    return numbers
+    key_of = Keyed(mapping, wiring).key_of
+    uses = np.bincount(key_of, minlength=len(mapping) + 1)
+    # A key with no use names no edge, or one whose parallel edges all have keys of their own.
+    for key in itertools.compress(mapping, uses == 0):
+        if not (Keyed({key: None}, wiring).key_of == 0).any():
+            raise _unknown_edge(name, key, wiring)
+    values = [
+        x if is_number(x) else _number(name, f"edge {key!r}", x) for key, x in mapping.items()
+    ]
+    if uses[-1]:
+        values.append(_default(name, mapping, wiring.edge_name(int(np.argmax(key_of)))))
+    return np.array(values, dtype=float)[key_of]
 
 
 def _unknown_edge(name: str, key: Any, wiring: Wiring) -> Error:

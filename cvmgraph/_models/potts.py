@@ -1,29 +1,34 @@
 """The kinetic Potts model."""
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
-from cvmgraph._models.batches import all_sums, offer, spread
-from cvmgraph._models.glauber import GlauberBatch, GlauberModel, GlauberStep, glauber_settings
+from cvmgraph._models.batches import offer
+from cvmgraph._models.glauber import GlauberModel, GlauberStep, glauber_settings
+from cvmgraph._models.glauber_batches import GlauberBatch
+from cvmgraph._models.glauber_derivatives import slopes
 from cvmgraph._models.graphs import read_graph
+from cvmgraph._models.layouts import Keyed, Layout
 from cvmgraph._models.parameters import (
     FINITE,
     ONE,
     ZERO,
     Bounds,
+    Parameter,
     Setting,
     as_floats,
     as_mapping,
+    layout_of,
     node_numbers,
     parameter,
 )
+from cvmgraph._models.scores import Tally, joint_scores
 from cvmgraph._models.states import States, Values, read_states
-from cvmgraph._models.units import whole_multiples
-from cvmgraph._models.wiring import ROUNDING, Numbers, Wiring
+from cvmgraph._models.wiring import Numbers, Wiring
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.checks import is_number
 from cvmgraph._support.errors import InvalidValueError
@@ -81,13 +86,49 @@ class KineticPotts(GlauberModel):
         width = count * (count + 1 if batch.reads_own_state else 2)
         make = functools.partial(offer, rows=batch.rows, degree=batch.degree, width=width)
         length = count**batch.degree
-        table = functools.partial(batch.table, functools.partial(_table, count), length)
-        offers = [make(Table, table, length=length)]
-        if (whole := whole_multiples(batch.couplings)) is not None:
-            radix = int(np.abs(whole[0]).sum(axis=1).max()) + 1
-            build = functools.partial(_integer_sum, batch, count, *whole, radix)
-            offers.append(make(IntegerSum, build, length=radix ** (count - 1)))
-        return [*offers, batch.log_linear(np.eye(count), lambda: _own_fields(batch, count))]
+        offers = [make(Table, lambda: batch.table(_table, length), length=length)]
+        if (tally := Tally.of(batch.couplings, count)) is not None:
+            build = functools.partial(tally.form, functools.partial(_response, batch))
+
+            def by_score() -> Floats:
+                return slopes(batch, tally.scores())
+
+            offers.append(make(IntegerSum, build, length=tally.length, slopes=by_score))
+        return [*offers, batch.log_linear()]
+
+    @property
+    def _signs(self) -> tuple[Floats, Floats]:
+        return np.eye(len(self.states)), np.ones(len(self.states))
+
+    def _sums(self, batch: GlauberBatch, form: type) -> Floats:
+        tally = None if form is Table else Tally.of(batch.couplings, len(self.states))
+        return joint_scores(batch.couplings, len(self.states)) if tally is None else tally.scores()
+
+    def _shape(self, setting: Parameter) -> tuple[int, ...]:
+        return (*super()._shape(setting), *[len(self.states)] * (setting.name == "field"))
+
+    def _restore(self, setting: Parameter, layout: Layout, numbers: Floats) -> Any:
+        if not (setting.name == "field" and isinstance(layout, Keyed) and _by_state(layout.given)):
+            return super()._restore(setting, layout, numbers)
+        return {
+            state: layout_of(given, self._wiring).restore(
+                numbers[:, self._states.position(state)], self._wiring, on_edges=False
+            )
+            for state, given in layout.given.items()
+        }
+
+
+def _response(batch: GlauberBatch, sums: Floats) -> Floats:
+    return batch.mix(batch.heat_bath(sums))
+
+
+def _table(batch: GlauberBatch) -> Floats:
+    return _response(batch, joint_scores(batch.couplings, len(batch.interaction)))
+
+
+def _by_state(field: Mapping[Any, Any]) -> bool:
+    """Whether the keys are states, and not nodes."""
+    return all(is_number(value) or isinstance(value, str) for value in field.values())
 
 
 def _read_field(states: States, name: str, given: Any, wiring: Wiring, bounds: Bounds) -> Numbers:
@@ -104,7 +145,7 @@ def _read_field(states: States, name: str, given: Any, wiring: Wiring, bounds: B
                 f"number for each state, or with an array of shape {(wiring.size, len(states))}"
             )
         columns = list(numbers.T)
-    elif all(is_number(value) or isinstance(value, str) for value in mapping.values()):
+    elif _by_state(mapping):
         for label in mapping:
             if label not in states:
                 raise InvalidValueError(
@@ -122,41 +163,3 @@ def _read_field(states: States, name: str, given: Any, wiring: Wiring, bounds: B
         for label, column in zip(states.labels, columns, strict=True)
     ]
     return np.stack(np.broadcast_arrays(*checked), axis=1)
-
-
-def _own_fields(batch: GlauberBatch, count: int) -> Floats:
-    """The part of each state's score that the neighbours do not give: (rows, own or 1, q)."""
-    fields = batch.fields.reshape(len(batch.fields), 1, -1) * np.ones(count)
-    if not batch.self_couplings.any():
-        return fields
-    return fields + batch.self_couplings[:, None, None] * np.eye(count)
-
-
-def _response(batch: GlauberBatch, sums: Floats) -> Floats:
-    """The rule (rows, own, next, n) at the neighbours' scores `sums` (rows, q, n)."""
-    scores = _own_fields(batch, sums.shape[1])[..., None] + sums[:, None]
-    gaps = scores.max(axis=2, keepdims=True) - scores
-    tied = gaps <= ROUNDING * batch.scale[:, None, None, None]
-    with np.errstate(over="ignore", invalid="ignore"):
-        drawn = np.exp(np.where(tied, 0.0, -batch.beta[:, None, None, None] * gaps))
-    return batch.mix(drawn / drawn.sum(axis=2, keepdims=True))
-
-
-def _table(count: int, batch: GlauberBatch) -> Floats:
-    sums = [all_sums(batch.couplings[:, :, None] * matches) for matches in np.eye(count)]
-    return _response(batch, np.stack(sums, axis=1))
-
-
-def _integer_sum(
-    batch: GlauberBatch, count: int, multiples: Integers, units: Floats, radix: int
-) -> IntegerSum:
-    """One digit for the score of each state but the first, which gets what they leave."""
-    powers = radix ** np.arange(count - 1)
-    # Negative couplings raise every digit alike, so that none falls below zero.
-    lifts = np.maximum(-multiples, 0)
-    increments = multiples[:, :, None] * np.append(0, powers) + lifts[:, :, None] * powers.sum()
-    digits = np.arange(radix ** (count - 1)) // powers[:, None] % radix
-    others = digits - lifts.sum(axis=1)[:, None, None]
-    first = multiples.sum(axis=1)[:, None, None] - others.sum(axis=1, keepdims=True)
-    sums = np.concatenate([first, others], axis=1) * units[:, None, None]
-    return IntegerSum(spread(increments, batch.rows), _response(batch, sums))

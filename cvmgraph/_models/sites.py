@@ -36,6 +36,7 @@ class Sites:
     parameters: Mapping[str, Floats]  # their keywords
     in_rates: bool
     step_length: float | None  # by which rates become probabilities
+    strict: bool = True  # False for differences, which may step outside the probabilities
 
     @property
     def degree(self) -> int:
@@ -124,6 +125,8 @@ class Sites:
 
     def improper(self, rows: Floats) -> Booleans:
         """Which answers cannot stand. Rates must have 0 for the own state already."""
+        if not self.strict:
+            return np.asarray(~np.isfinite(rows).all(axis=-1))
         if not self.in_rates:
             return improper_rows(rows)
         with np.errstate(all="ignore"):
@@ -133,6 +136,8 @@ class Sites:
 
     def cleaned(self, rows: Floats) -> Floats:
         """Proper answers, freed of their rounding errors."""
+        if not self.strict:
+            return rows
         return np.maximum(rows, 0.0) if self.in_rates else normalized(rows)
 
     def _remedy(self, row: Floats) -> str:

@@ -1,7 +1,8 @@
 """A user's graph as the models see it: a network, its contacts and their attributes."""
 
+import functools
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -48,7 +49,7 @@ class Stepwise:
         return numbers
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, slots=False)
 class Wiring:
     """A graph that has been read. Any model takes it as `graph`, and then shares its network.
 
@@ -68,6 +69,7 @@ class Wiring:
     # What the user must be told if a model uses the weights, and if it does not.
     if_weighted: str | None = None
     if_unweighted: str | None = None
+    matrix: Literal["dense", "sparse"] | None = None  # if the graph was given as one
 
     def __repr__(self) -> str:
         return f"<{self.summary}>"
@@ -111,6 +113,31 @@ class Wiring:
         loops = np.arange(self.size, dtype=sources.dtype)
         return np.append(sources, loops)[self.places], np.append(targets, loops)[self.places]
 
+    @functools.cached_property
+    def edge_of(self) -> Integers:
+        """The number of each contact's edge, which both directions of an undirected one share."""
+        sources, targets = self._edge_ends()
+        codes = sources.astype(np.int64) * self.size + targets
+        if self.keys is not None:
+            number = {key: index for index, key in enumerate(dict.fromkeys(self.keys))}
+            codes = codes * len(number) + np.array([number[key] for key in self.keys], dtype=int)
+        return np.unique(codes, return_inverse=True)[1]
+
+    @functools.cached_property
+    def edges(self) -> list[tuple[Hashable, ...]]:
+        """Their labels, as networkx gives them."""
+        contacts = np.empty(self.edge_of.max(initial=-1) + 1, dtype=np.int64)
+        contacts[self.edge_of] = np.arange(self.contact_count)
+        nodes = self.network.nodes
+        columns = [map(nodes.__getitem__, end[contacts].tolist()) for end in self._edge_ends()]
+        if self.keys is not None:
+            columns.append(map(self.keys.__getitem__, contacts.tolist()))
+        return list(zip(*columns, strict=True))
+
+    def _edge_ends(self) -> tuple[Integers, Integers]:
+        ends = self.ends()
+        return ends if self.directed else (np.minimum(*ends), np.maximum(*ends))
+
     def edge_name(self, contact: int) -> str:
         source, target = (self.network.nodes[end[contact]] for end in self.ends())
         return f"edge {(source, target)!r}"
@@ -143,3 +170,11 @@ class Wiring:
         if self.keys is not None and np.isfinite(sums).all():
             sums[np.abs(sums) <= ROUNDING * np.bincount(self.places, np.abs(each), length)] = 0.0
         return sums[: self.slot_count], (sums[self.slot_count :] if self.has_self_loops else 0.0)
+
+    def hand_out(self, by_slot: Numbers, by_node: Numbers, time: int) -> Floats:
+        """The transpose of `add_up`: each active contact gets the number of its place."""
+        numbers = np.broadcast_to(by_slot, self.slot_count)
+        if self.places is not None:
+            numbers = np.append(numbers, np.broadcast_to(by_node, self.size))[self.places]
+        active = self.active(time)
+        return numbers if active is None else np.where(active, numbers, 0.0)

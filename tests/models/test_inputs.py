@@ -157,7 +157,7 @@ def test_replace_changes_only_what_it_is_told():
     assert (model.beta, colder.beta) == (1, 2)
     assert colder._slot_couplings(1).tolist() == [2, 2, 3, 3]
     assert cvm.SIS(model, infection=0.1, recovery="h")._network is model._network
-    with pytest.raises(TypeError, match="'waning'.*beta, coupling"):
+    with pytest.raises(TypeError, match="'waning'.*beta, temperature, coupling"):
         model.replace(waning=0.1)
     with pytest.raises(cvm.Error, match="beta varies"):
         _ = model.replace(beta="h").beta

@@ -1,0 +1,150 @@
+"""Add up the derivatives by a model's settings, from the cotangents of its forms."""
+
+import contextlib
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from cvmgraph._factors.forms import Offer
+from cvmgraph._models.cotangents import Gains, NoDerivativeError, Part, before_stepping
+from cvmgraph._models.layouts import by_label, flat
+from cvmgraph._models.parameters import Parameter, layout_of, step_at
+from cvmgraph._models.wiring import Stepwise
+from cvmgraph._support.arrays import Floats
+from cvmgraph._support.errors import InvalidValueError
+
+if TYPE_CHECKING:
+    from cvmgraph._models.base import WiredModel
+
+
+@attrs.frozen(eq=False)
+class Places:
+    """The nodes or the edges at which a setting has its values. An undirected edge stands once."""
+
+    labels: Sequence[Hashable]
+    values: Floats  # the field of a Potts model has a column for each state
+    low: float
+    high: float
+    on_edges: bool
+
+
+class Derivatives:
+    """The derivatives of one number by the settings `names`, or by all that have one.
+
+    The cotangents must be those of the forms of `model`, which may differ from the model given.
+    """
+
+    def __init__(self, model: "WiredModel[Any]", names: Collection[str] | None) -> None:
+        self._asked = names is not None
+        self.names = list(dict.fromkeys(model._names if names is None else names))
+        settings = {name: model._setting(name) for name in self.names}
+        self.model = model._with_own_state() if self._asked and "keep" in settings else model
+        self._settings, self._wiring = settings, model._wiring
+        self._reasons: dict[str, str] = {}
+        self._sums: dict[str, Floats] = {}  # for each node or contact
+        self._by_time: dict[str, dict[float, Floats]] = {name: {} for name in settings}
+        for name in settings:
+            with self._dropping():
+                self.model._require_derivative(name, self.model._step(1))
+
+    def slopes(self, offer: Offer) -> Floats | None:
+        """Those of the offer, if a derivative by the edges' setting needs them."""
+        if offer.slopes and any(self._settings[name].on_edges for name in self.names):
+            with self._dropping():
+                return offer.slopes()
+        return None
+
+    def add(self, time: int, parts: Iterable[Part]) -> None:
+        """Take in the step that produces `time`. If nothing varies, it may stand for all steps."""
+        model, wiring = self.model, self._wiring
+        step, moment, total = model._step(time), model._moment(time), Gains({}, {})
+        for name in list(self.names):
+            with self._dropping():
+                model._require_derivative(name, step)
+        for nodes, slots, offer, cotangent in parts:
+            if model._form_step is not None:
+                cotangent = before_stepping(cotangent, model._form_step)
+            while self.names:
+                with self._dropping():
+                    gains = model._pull_back(nodes, slots, step, offer.form, cotangent, self.names)
+                    _scatter(total.by_node, gains.by_node, nodes, wiring.size)
+                    _scatter(total.by_slot, gains.by_slot, slots, wiring.slot_count)
+                    break
+        for name, numbers in model._by_setting(step, total, moment):
+            if name in self.names:
+                self._keep(name, numbers, moment)
+
+    def as_given(self, name: str) -> Any:
+        """A function of time gives a mapping from the times at which it was called."""
+        setting, wiring = self._setting(name), self._wiring
+        source, by_time = setting.source, sorted(self._by_time[name].items())
+        if callable(source):
+            return {
+                time: self.model._restore(setting, layout_of(source(time), wiring), numbers)
+                for time, numbers in by_time
+            }
+        if not isinstance(source, Stepwise):
+            return self.model._restore(setting, setting.layout, self._sum(name))
+        by_edge: dict[Hashable, dict[float, float]] = {edge: {} for edge in wiring.edges}
+        for step, numbers in by_time:
+            contacts = source.schedule.contacts[source.schedule.entries(int(step))]
+            for edge, number in zip(wiring.edge_of[contacts], numbers.tolist(), strict=True):
+                steps = by_edge[wiring.edges[edge]]
+                steps[step] = steps.get(step, 0.0) + number
+        return by_edge
+
+    def by_label(self, name: str) -> dict[Hashable, Any]:
+        """A mapping from node or from edge; for a function of time, one for each time."""
+        setting = self._setting(name)
+        if not callable(setting.source):
+            return by_label(self._sum(name), self._wiring, on_edges=setting.on_edges)
+        return {
+            time: by_label(numbers, self._wiring, on_edges=setting.on_edges)
+            for time, numbers in sorted(self._by_time[name].items())
+        }
+
+    def flat(self, name: str) -> Floats:
+        """An array in the order of `Places.labels`, for a change that is the same in all steps."""
+        on_edges = self._setting(name).on_edges
+        return flat(self._sum(name), self._wiring, on_edges=on_edges)
+
+    def _setting(self, name: str) -> Parameter:
+        self.model._setting(name)
+        if name not in self.names:
+            left_out = f"the derivative by {name} was not asked for; add it to the parameters"
+            raise InvalidValueError(self._reasons.get(name, left_out))
+        return self._settings[name]
+
+    def _sum(self, name: str) -> Floats:
+        if name in self._sums:
+            return self._sums[name]
+        return np.zeros(self.model._shape(self._settings[name]))
+
+    def _keep(self, name: str, numbers: Floats, moment: float) -> None:
+        source, by_time = self._settings[name].source, self._by_time[name]
+        self._sums[name] = self._sum(name) + numbers
+        if isinstance(source, Stepwise):  # of whose contacts few act in a step
+            moment = step_at(moment)
+            numbers = numbers[source.schedule.contacts[source.schedule.entries(moment)]]
+        if self._settings[name].varies:
+            by_time[moment] = by_time.get(moment, 0.0) + numbers
+
+    @contextlib.contextmanager
+    def _dropping(self) -> Iterator[None]:
+        """A setting that nobody named is dropped if it has no derivative, and tells why if read."""
+        try:
+            yield
+        except NoDerivativeError as error:
+            if self._asked:
+                raise InvalidValueError(str(error)) from None
+            self._reasons[error.name] = str(error)
+            self.names.remove(error.name)
+
+
+def _scatter(sums: dict[Any, Floats], gains: dict[Any, Floats], at: Any, size: int) -> None:
+    for key, gain in gains.items():
+        if key not in sums:
+            sums[key] = np.zeros((size, *gain.shape[at.ndim :]))
+        np.add.at(sums[key], at.ravel(), gain.reshape(at.size, *sums[key].shape[1:]))
