@@ -35,6 +35,7 @@ from cvmgraph._models.dynamics import Dynamics
 from cvmgraph._models.epidemics import SEIR, SIR, SIRS, SIS
 from cvmgraph._models.infinite import infinite_biregular, infinite_regular
 from cvmgraph._models.ising import KineticIsing
+from cvmgraph._models.opinions import Majority, Threshold, Voter
 from cvmgraph._models.potts import KineticPotts
 from cvmgraph._models.sum_of_products import SumOfProducts
 from cvmgraph._models.transitions import Transition
@@ -79,6 +80,7 @@ __all__ = [
     "JointState",
     "KineticIsing",
     "KineticPotts",
+    "Majority",
     "Model",
     "NeighbourCounts",
     "NodeCluster",
@@ -93,8 +95,10 @@ __all__ = [
     "StepInfo",
     "SumOfProducts",
     "Sweep",
+    "Threshold",
     "Trajectory",
     "Transition",
+    "Voter",
     "WeightedSum",
     "__version__",
     "compare",
