@@ -188,7 +188,7 @@ def headed_roles(source: Source, header: Sequence[str], body: Table) -> tuple[li
             f"ends of each edge; confirm or change that with {option('columns')}, or with "
             f"{option('layout')} if this is a matrix"
         )
-    if header[2:] == ["0"] and ends[:2] == (0, 1):
+    if header[2:] == ["0"] and named_ends(header[:2]):
         roles[2] = "weight"  # the values of a matrix that pandas has stacked
     roles[ends[0]], roles[ends[1]] = "source", "target"
     weights = [k for k, role in enumerate(roles) if role == "weight"]

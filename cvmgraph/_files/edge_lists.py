@@ -85,7 +85,8 @@ def _roles(
         if konect:
             return (["source", "target", "weight", "time"] + ["-"] * width)[:width], False
         return bare_roles(source, body, width), False
-    if (skip := tool_header(header)) is not None and width == len(header):
+    skip = tool_header(header)
+    if skip is not None and width == len(header) and not any(map(is_stamp, body.rows[0][:skip])):
         # Such headings say nothing, so the cells decide. Failing that, the ends come first.
         rest = attrs.evolve(body, rows=[row[skip:] for row in body.rows])
         with contextlib.suppress(InvalidValueError):

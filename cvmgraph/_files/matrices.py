@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from cvmgraph._files.cells import Table
-from cvmgraph._files.decimals import MISSING, TRUTH, is_number, read_numbers
+from cvmgraph._files.decimals import MISSING, TRUTH, as_integer, is_number, read_numbers
 from cvmgraph._files.headings import (
     TITLE_ROWS,
     is_default_header,
@@ -28,17 +28,20 @@ _SETTLE = f"settle it with {option('layout')}, which is edges, matrix or two-mod
 
 def read_matrix(source: Source, table: Table) -> Listing | None:
     """The matrix that the table holds, or None if it is no matrix and none was asked for."""
-    asked, last = source.options.layout is not None, table.rows[-1]
+    layout, last = source.options.layout, table.rows[-1]
     for top, row in enumerate(table.rows[:TITLE_ROWS]):
-        plain = is_index(row[0]) or is_default_header(row)
-        if named_ends(row) and len(row) < 4 and not plain and not asked:
+        if (
+            len(row) < 4
+            and named_ends(row)
+            and not (layout or is_index(row[0]) or is_default_header(row))
+        ):
             break
-        below = table.below(top)
-        if listing := _labelled(source, below, asked) or _unlabelled(source, below, asked):
+        below, unlabelled = table.below(top), _two_mode if layout == "two-mode" else _square
+        if listing := _labelled(source, below) or unlabelled(source, below):
             return listing
         if not row[0] or is_number(row[0]) or (len(row) > 1 and table.delimiter != " "):
-            break
-    if asked or (len(last) > 5 and all(map(is_number, last + table.rows[0]))):
+            break  # no title
+    if layout or (len(last) > 5 and all(map(is_number, last + table.rows[0]))):
         raise source.error(
             f"{len(table.rows):,} by {len(last):,} cells are no square matrix; give one, or say "
             f"what the table is with {option('layout')}, or with {option('columns')} for edges"
@@ -46,62 +49,77 @@ def read_matrix(source: Source, table: Table) -> Listing | None:
     return None
 
 
-def _labelled(source: Source, table: Table, asked: bool) -> Listing | None:
+def _labelled(source: Source, table: Table) -> Listing | None:
     """A matrix with labels both above and beside it, under a corner cell or none."""
-    first, sample, header = table.rows[0], table.rows[1 : _SAMPLE + 1], source.options.header
+    layout, header = source.options.layout, source.options.header
+    first, sample = table.rows[0], table.rows[1 : _SAMPLE + 1]
     if len(first) > 3 and not first[0] and is_index(first[1]) and first[1] not in table.column(0):
         # A table that has its labels in a column was saved with row numbers.
-        inner = attrs.evolve(table, rows=[row[1:] or [""] for row in table.rows])
-        return _labelled(source, inner, asked)
+        return _labelled(source, attrs.evolve(table, rows=[row[1:] or [""] for row in table.rows]))
     cells = [row[1:_SAMPLE] for row in sample]
     entries = [cell for row in cells[:9] for cell in row if cell not in ("", "-")]
-    if not cells or not (asked or 2 * sum(map(_is_entry, entries)) >= len(entries)):
+    if (
+        not cells
+        or header is False
+        or not (layout or 2 * sum(map(_is_entry, entries)) >= len(entries))
+    ):
         return None
     short = len(first) == max(map(len, sample)) - 1
     above, blank = first[1 - short :], short or is_index(first[0])
     # A symmetric matrix, and a few edges, also repeat their first row down their first column.
-    if header is False or not (blank or header or not is_number(first[0])) or not above:
+    if not above or (is_number(first[0]) and not (blank or header)):
         return None
-    body, size, binary = table.below(1), len(above), len(above) > 1 and _is_binary(cells)
-    square, numbered = size == len(body.rows), all(is_number(row[0]) for row in sample)
-    worded = blank or header or not any(map(is_number, above)) or binary > _is_binary([above])
-    edges = not asked and numbered and _may_be_edges(cells)
-    two_mode = source.options.layout == "two-mode"
-    if not square and (edges or not worded or not (two_mode or blank or binary > asked)):
-        return None
-    beside = body.column(0)
-    if two_mode:
+    body, size = table.below(1), len(above)
+    beside, square = body.column(0), size == len(body.rows)
+    worded = blank or header or not any(map(is_number, above))
+    worded = worded or (_is_binary(cells) and not _is_binary([above]))
+    if layout == "two-mode":
         return _listing(source, body, beside, above, two_mode=True) if worded else None
-    rows = {label_key(label): label for label in beside}
-    keys, same = [label_key(label) for label in above], set(above) == set(beside)
-    if square and (same or (worded and len(rows) == size and rows.keys() == set(keys))):
+    if size == 1 and first[0] and not (short or (layout and header)):
+        return None
+    numbered = all(map(is_number, beside[:_SAMPLE]))
+    edges = not layout and numbered and _may_be_edges(cells)
+    rows = {label_key(label): label for label in beside} if square else {}
+    matched = [rows.get(label_key(label), "") for label in above]
+    same = square and set(above) == set(beside)
+    if same or (worded and square and set(matched) == set(beside)):
         taken = same or size > 3 or not edges
         if edges and size < 5 and is_default_header(above):
             source.warn(f"the rows were read as {'a matrix' if taken else 'edges'}; {_SETTLE}")
-        if not taken or (size == 1 and first[0] and not (short or (asked and header))):
-            return None
-        return _listing(source, body, beside, above if same else [rows[key] for key in keys])
-
-    # The labels differ, so the entries and headings must show that this is no list of edges.
-    shared = len(rows.keys() & set(keys))
-    headed = named_ends(first) or (any(map(role_of, above)) and (size < 4 or not binary))
-    plain = binary or (square and 2 * shared > size) or (blank and not (short and size < 3))
-    listed = (
-        (edges and size < 4)
-        or (
-            headed
-            and not (size > 4 and square and blank)
-            and not 2 < size == len(numbered_columns(above))
+        return _listing(source, body, beside, above if same else matched) if taken else None
+    if layout:
+        found = square or blank
+    elif blank:  # a tool's row numbers before a list of edges leave the corner blank too
+        found = not (edges and (size < 4 or not square)) and (
+            size > 2 or not short or _is_binary(cells)
         )
-        or (not blank and (is_default_header(first) or 0 < 2 * shared <= size))
-        or (not blank and len(first) == len(beside) and _hollow(sample))
-        or len(set(above)) < size - shared
-        or len(set(beside)) < len(beside) - shared
-        or not all(_is_entry(cell) for row in cells for cell in row)
+    elif (
+        is_number(first[0])
+        or is_default_header(first)
+        or (len(first) == len(beside) and _hollow(sample))
+    ):
+        found = False
+    else:  # only a table of 0 and 1, or nearly equal labels, outweigh a heading in the corner
+        found = (_is_binary(cells) and not {*above} & {*beside}) or 2 * sum(
+            map(bool, matched)
+        ) > size
+    if not (worded and found and (layout or _has_entries_only(first, beside, cells))):
+        return None
+    return _unlike_labels(
+        source, body, beside, above, sure=_is_binary(cells) and (blank or not numbered)
     )
-    if worded and (asked or (plain and min(size, len(beside)) > 1 and not listed)):
-        return _unlike_labels(source, body, beside, above, sure=binary and (blank or not numbered))
-    return None
+
+
+def _has_entries_only(header: list[str], beside: list[str], cells: Cells) -> bool:
+    """Whether the rows have labels of their own, and neither cells nor headings speak of edges."""
+    size = max(len(header) - 1, *map(len, cells))
+    if min(size, len(beside)) < 2 or not all(_is_entry(cell) for row in cells for cell in row):
+        return False
+    # A label of a wide matrix may be a word that heads a list, such as "to" or "t".
+    wide = size > 4 and (size == len(beside) or not named_ends(header))
+    pair = named_ends(header) and len(numbered_columns(header)) < 3
+    listed = not wide and (pair or any(map(role_of, header[1:])))
+    return not listed and (len(set(beside)) == len(beside) or set(beside) <= set(header))
 
 
 def _unlike_labels(
@@ -127,52 +145,56 @@ def _unlike_labels(
     return _listing(source, body, beside, above, two_mode=True)
 
 
-def _unlabelled(source: Source, table: Table, asked: bool) -> Listing | None:
-    """A matrix with labels above it, or beside it, or none."""
-    first, count, header = table.rows[0], len(table.rows), source.options.header
+def _two_mode(source: Source, table: Table) -> Listing | None:
+    """A two-mode matrix that was asked for, and lacks the labels of one side or both."""
+    first, last, header = table.rows[0], table.rows[-1], source.options.header
+    if len(first) == 1 < len(last):
+        return None  # a title
     titled = header or (header is None and not any(map(is_number, first)))
-    if source.options.layout == "two-mode":
-        if len(first) == 1 < len(table.rows[-1]):
-            return None  # a title
-        body, named = table.below(bool(titled)), not _is_entry(table.rows[-1][0])
-        beside = body.column(0) if named else [f"L{k + 1}" for k in range(len(body.rows))]
-        width = max(map(len, table.rows)) - named
-        above = first[-width:] if titled else [f"R{k + 1}" for k in range(width)]
-        return _listing(source, body, beside, above, two_mode=True, margin=named)
-    width, cells = len(first), table.rows
-    if abs(width - count) > 1 or any(len(row) != width for row in cells):
+    body, named = table.below(bool(titled)), not _is_entry(last[0])
+    beside = body.column(0) if named else [f"L{k + 1}" for k in range(len(body.rows))]
+    width = max(map(len, table.rows)) - named
+    above = first[-width:] if titled else [f"R{k + 1}" for k in range(width)]
+    return _listing(source, body, beside, above, two_mode=True, margin=named)
+
+
+def _square(source: Source, table: Table) -> Listing | None:
+    """A square matrix with labels beside it, or above it, or none."""
+    asked, header = source.options.layout, source.options.header
+    first, count, width = table.rows[0], len(table.rows), len(table.rows[0])
+    if abs(width - count) > 1 or not first[0] or any(len(row) != width for row in table.rows):
         return None
     if width > count:
-        named = (asked or (count > 2 and not is_number(first[0]))) and all(table.column(0))
-        if named and _numeric([row[1:] for row in cells]):
-            return _listing(source, table, table.column(0), table.column(0))
-        return None
-    if width < count:
-        labels, cells, counting = first, cells[1:], is_default_header(first)
-        if header is False or not first[0] or not _numeric(cells):
-            return None
-        shaped = width > 4 or (width + bool(titled) > 3 and not _may_be_edges(cells))
-        shaped = shaped and (counting or width > 4 or not named_ends(first))
-        labelled = (
-            titled
-            or counting
-            or (len(set(first)) == width and (width > 4 or _symmetric(cells)) and _hollow(cells))
-        )
-        if not (asked or (labelled and width > 2 and (shaped or _hollow(cells)))):
-            return None
-    elif asked or (_numeric(cells) and _is_matrix(source, cells)):
-        labels = [str(k) for k in range(count)]
-    else:
-        return None
+        named = asked or (count > 2 and not is_number(first[0]))
+        found = named and _numeric([row[1:] for row in table.rows])
+        return _listing(source, table, table.column(0), table.column(0)) if found else None
     body = table.below(count - width)
+    if width < count:
+        labels, found = first, header is not False and (asked or _labels_above(first, body.rows))
+    else:
+        labels, found = [str(k) for k in range(count)], asked or _is_matrix(source, body.rows)
+    if not found or (not _numeric(body.rows) and (width < count or not asked)):
+        return None
     # Where the first column counts, it may be labels or row numbers, and the square a chance.
-    counts = is_default_header(body.column(0)[first == body.column(0) :])
-    if counts and header is None and width > 2 + asked and (not asked or first == body.column(0)):
+    mirrored = first == body.column(0)
+    counts = is_default_header(body.column(0)[mirrored:]) and width > 2 + mirrored
+    if counts and header is None and (mirrored or not asked):
         source.warn(
             "the first column was read as entries, but may be labels; settle it with "
             f"{option('header', True)} or {option('header', False)}, or give {option('columns')}"
         )
     return _listing(source, body, labels, labels, margin=False)
+
+
+def _labels_above(first: list[str], cells: Cells) -> bool:
+    """Whether a row above a square labels it: a header, or an edge, may stand above edges."""
+    size, words = len(first), not any(map(is_number, first))
+    if size < 3 or len(set(first)) < size:
+        return False
+    if words or is_default_header(first):
+        unlike = not _may_be_edges(cells) and (is_default_header(first) or not named_ends(first))
+        return size > 4 or _hollow(cells) or (unlike and size + words > 3)
+    return _hollow(cells) and (size > 4 or _symmetric(cells))
 
 
 def _is_entry(cell: str) -> bool:
@@ -185,14 +207,13 @@ def _numeric(cells: Cells) -> bool:
 
 
 def _is_zero(cell: str) -> bool:
-    return cell.lower() in (*MISSING, "false", "no") or not cell.lower().partition("e")[0].strip(
-        "+-0.,"
-    )
+    text = cell.lower()
+    return text in MISSING or not TRUTH.get(text, text).partition("e")[0].strip("+-0.,")
 
 
 def _is_binary(cells: Cells) -> bool:
-    distinct = {cell for row in cells for cell in row}
-    return all(_is_zero(x) or re.fullmatch(r"(?i)1([.,]0+)?|true", x) for x in distinct)
+    distinct = {TRUTH.get(cell.lower(), cell) for cell in {cell for row in cells for cell in row}}
+    return all(_is_zero(cell) or as_integer(cell) == "1" for cell in distinct)
 
 
 def _hollow(cells: Cells) -> bool:
@@ -215,8 +236,8 @@ def _may_be_edges(cells: Cells) -> bool:
 def _is_matrix(source: Source, cells: Cells) -> bool:
     """Whether a square of numbers is a matrix: two or three edges can make a square too."""
     size = len(cells)
-    if size > 3 or size == 1:
-        return size > 1
+    if size not in (2, 3) or not _numeric(cells):
+        return size > 3
     ends, symmetric, hollow = [row[:2] for row in cells], _symmetric(cells), _hollow(cells)
     loops, whole = any(a == b for a, b in ends), all(a.isdigit() and b.isdigit() for a, b in ends)
     if (hollow and not whole) or (size == 3 and (_is_binary(cells) or (hollow and symmetric))):

@@ -116,7 +116,8 @@ def test_pandas_makes_floats_of_a_column_with_gaps(read):
 def test_the_times_of_pandas(read, edges, first):
     times = first + pd.to_timedelta([0, 2], "h")
     frame = pd.DataFrame({"i": [1, 2], "j": [2, 3]}, times)
-    for content in frame.to_csv(), frame.reset_index(names="time").to_csv():
+    for table in frame, unnamed(frame), frame.reset_index(names="time"):
+        content = table.to_csv()
         graph = read(content, step_length=timedelta(hours=1))
         assert edges(graph, "active_steps") == {(1, 2): (1,), (2, 3): (3,)}
 
