@@ -160,7 +160,7 @@ def _two_mode(source: Source, table: Table) -> Listing | None:
 
 def _square(source: Source, table: Table) -> Listing | None:
     """A square matrix with labels beside it, or above it, or none."""
-    asked, header = source.options.layout, source.options.header
+    asked, header = source.options.layout is not None, source.options.header
     first, count, width = table.rows[0], len(table.rows), len(table.rows[0])
     if abs(width - count) > 1 or not first[0] or any(len(row) != width for row in table.rows):
         return None

@@ -16,7 +16,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def sheet_text(name: str, data: bytes, title: str) -> str:
-    """The sheet with this title, or else the first that holds anything, with tabs between cells."""
+    """The sheet with this title, or else the largest, with tabs between cells."""
     try:
         sheets = _sheets(name, data)
     except MissingPackageError as error:
@@ -29,7 +29,7 @@ def sheet_text(name: str, data: bytes, title: str) -> str:
         raise InvalidValueError(
             f"{name} is a damaged Excel workbook ({error}); save the sheet as CSV"
         ) from None
-    chosen = next((key for key in sheets if key.lower() == title), next(iter(sheets), ""))
+    chosen = max(sheets, key=lambda key: (key.lower() == title, len(sheets[key])), default="")
     if len(sheets) > 1 and chosen.lower() != title:
         caution(f"{name}: only the sheet {chosen!r} was read; call the one to read {title!r}")
     return sheets.get(chosen, "")

@@ -113,3 +113,10 @@ def test_a_recovered_node_blocks_the_way(command, options):
 def test_refusals(command, line, status, message):
     Path("start.csv").write_text("a,1\n")
     assert message in command(line, status).err
+
+
+def test_markers_and_ties_of_weight_0_on_the_command_line(command):
+    Path("ties.txt").write_text("1 2 1\n1 3 0\n1 -1 1\n2 -1 1\n3 4 0\n")
+    line = SIR.replace("net.txt", "ties.txt") + "--infected 1 --output run.npz"
+    command(line + " --zeros drop --missing -1")
+    np.testing.assert_allclose(cvm.load("run.npz").probability("I")[1], [0.8, 0.5, 0, 0])
