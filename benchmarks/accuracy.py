@@ -15,6 +15,7 @@ import networkx as nx
 import numpy as np
 
 import cvmgraph as cvm
+from cvmgraph._paper.cases import asymmetric_ferromagnet
 
 STEPS = 40
 NETWORKS = Path(__file__).resolve().parents[2] / "shared" / "networks"
@@ -197,7 +198,7 @@ def sampling():
     runs, ensembles = 1_000_000, cvm.ensembles
     cases = [
         ("Ferromagnet", ensembles.ferromagnet, 0.5, 1.0),
-        ("Asymmetric", ensembles.asymmetric_ferromagnet, 0.833, 1.0),
+        ("Asymmetric", asymmetric_ferromagnet, 0.833, 1.0),
         ("Random field", ensembles.random_field, 0.5, 1.0),
         ("Spin glass", ensembles.spin_glass, 0.5, 0.5),
         ("Spin glass", ensembles.spin_glass, 0.25, 0.5),

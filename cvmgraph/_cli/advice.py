@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import cvmgraph as cvm
+from cvmgraph._jobs.evolving.drift import find_drift
 from cvmgraph._support.arrays import Floats
 
 _SAMPLE = 100  # nodes, drawn by their part in the error
@@ -16,7 +17,9 @@ def remedies(
     model: cvm.Model, approximation: cvm.Approximation, truth: cvm.Trajectory, errors: Floats
 ) -> Iterator[str]:
     """The likeliest causes first. `errors` has a number for each node."""
-    if approximation in (cvm.star(), cvm.pair(), cvm.dmp(), cvm.depth(1)):
+    if find_drift(approximation, model, float(truth.times[-1])):
+        yield "--method 'depth(2)' --memory 1MB, which does not drift under this rule"
+    elif approximation in (cvm.star(), cvm.pair(), cvm.dmp(), cvm.depth(1)):
         yield "--method diamond, which remembers more at little cost"
     lengths = _loops_behind(model, errors)
     share = np.count_nonzero(lengths) / _SAMPLE

@@ -47,7 +47,7 @@ class Drift:
 
 def find_drift(approximation: Approximation, model: Model, until: float) -> Drift | None:
     """The first sign, at a few times up to `until`, that clusters forget what the rule needs."""
-    times = np.linspace(0, until, _TIMES)
+    times = np.linspace(0, until if model.varies_in_time else 0, _TIMES)
     if model.continuous:
         model = EulerStep(model, _SHORT_STEP)
     else:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cvmgraph._factors.markov import Model, require_discrete, require_finite_model
+from cvmgraph._jobs.evolving.drift import find_drift
 from cvmgraph._jobs.posteriors.observations import likelihoods_of
 from cvmgraph._jobs.posteriors.structure import history_length
 from cvmgraph._regions.approximation import Approximation, require_approximation
@@ -69,6 +70,9 @@ def posterior(
     recorder = Recorder(model, steps=steps, correlations=False, record=record, available=set())
     start = model.initial_marginals(initial)
     likelihoods = likelihoods_of(observations, model, recorder.steps)
+    drift = find_drift(approximation, model, recorder.steps)
+    if drift and (warning := drift.warning(approximation, model, start)):
+        caution(warning)
     arcs = None
     if memory is None:
         if earlier is not None:
