@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 import cvmgraph as cvm
-from cvmgraph._jobs.evolving.drift import find_drift
 from cvmgraph._support.arrays import Floats
 
 _SAMPLE = 100  # nodes, drawn by their part in the error
@@ -14,10 +13,15 @@ _SOME, _MOST = 0.3, 0.7  # shares of the squared error
 
 
 def remedies(
-    model: cvm.Model, approximation: cvm.Approximation, truth: cvm.Trajectory, errors: Floats
+    model: cvm.Model,
+    approximation: cvm.Approximation,
+    truth: cvm.Trajectory,
+    errors: Floats,
+    *,
+    drifts: bool,
 ) -> Iterator[str]:
     """The likeliest causes first. `errors` has a number for each node."""
-    if find_drift(approximation, model, float(truth.times[-1])):
+    if drifts:
         yield "--method 'depth(2)' --memory 1MB, which does not drift under this rule"
     elif approximation in (cvm.star(), cvm.pair(), cvm.dmp(), cvm.depth(1)):
         yield "--method diamond, which remembers more at little cost"
@@ -35,7 +39,7 @@ def remedies(
         )
         return
     deep = approximation.name.startswith("depth") and approximation.name > "depth(2)"
-    if share < _MOST and not deep:
+    if share < _MOST and not (deep or drifts):
         yield "--method 'depth(3)' --memory 1MB, for a longer memory"
     yield "--method monte-carlo, which has noise but no bias"
 

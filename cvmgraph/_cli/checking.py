@@ -1,6 +1,7 @@
 """`run --check`: how wrong the run at hand is, where, and what to try next."""
 
 import textwrap
+import warnings
 from typing import Any
 
 import attrs
@@ -9,7 +10,8 @@ import numpy as np
 import cvmgraph as cvm
 from cvmgraph._cli.advice import remedies
 from cvmgraph._cli.options import Group, Options, UsageError, add_switch
-from cvmgraph._jobs.truth.errors import Errors
+from cvmgraph._support.arrays import Floats
+from cvmgraph._support.errors import Drifting
 
 # The sampler reads about this many nodes and neighbours in a second.
 _BUDGET = 2e9
@@ -31,21 +33,25 @@ class Check:
         self, model: cvm.Model, approximation: cvm.Approximation, initial: Any, steps: int
     ) -> None:
         settings = self._affordable(model, steps)
-        table = cvm.compare(model, [approximation], initial=initial, progress=True, **settings)
+        with warnings.catch_warnings(record=True) as told:  # the run itself has shown them
+            warnings.simplefilter("always", cvm.Caution)
+            table = cvm.compare(model, [approximation], initial=initial, progress=True, **settings)
         [found], runs = table._measured.values(), table.reference.runs
         low, high = found.mean_interval
         span = f", over the first {settings['steps']} steps" * (settings["steps"] < steps)
         print(f"\ncheck against {table._reference_name()}{span}")
         interval = f" (95% interval {low:.3g} to {high:.3g})" if runs else ""
         print(f"error of a node: {round(found.mean, 12):.3g}{interval}")
-        if worst := _worst_nodes(model, found):
+        if worst := _worst_nodes(model, found.by_node, found.noise_by_node):
             print(f"worst nodes: {worst}")
         if high < _GOOD:
             advice = [f"nothing, since the error is below {_GOOD}"]
         elif runs and low == 0:
             advice = [f"--runs {10 * runs}, since the noise of these runs hides the error"]
         else:
-            advice = list(remedies(model, approximation, table.reference, found.by_node))
+            drifts = any(each.category is Drifting for each in told)
+            truth = table.reference
+            advice = list(remedies(model, approximation, truth, found.by_node, drifts=drifts))
         for line in advice:
             print(textwrap.fill(f"try next: {line}", 100, subsequent_indent=" " * 10))
 
@@ -71,10 +77,10 @@ def read_check(options: Options) -> Check | None:
     return Check(options.take_given("runs", "seed") | threads)
 
 
-def _worst_nodes(model: cvm.Model, found: Errors) -> str:
-    errors, nodes = found.by_node.round(12), model.nodes
+def _worst_nodes(model: cvm.Model, errors: Floats, noise: Floats) -> str:
+    errors, nodes = errors.round(12), model.nodes
     worst = [node for node in np.argsort(-errors, kind="stable")[:_WORST] if errors[node]]
     listed = ", ".join(f"{nodes[node]!r} {errors[node]:.2g}" for node in worst)
     # The largest of n normal deviates is near the square root of 2 log n.
-    chance = np.sqrt(2 * np.log(2 * len(nodes))) * found.noise_by_node[worst]
+    chance = np.sqrt(2 * np.log(2 * len(nodes))) * noise[worst]
     return listed + " (which may be noise)" * bool(worst and (errors[worst] < chance).all())

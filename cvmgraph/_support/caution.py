@@ -6,8 +6,8 @@ import warnings
 from cvmgraph._support.errors import Caution
 
 
-def caution(message: str) -> None:
+def caution(message: str, kind: type[Caution] = Caution) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("cvmgraph."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, Caution, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

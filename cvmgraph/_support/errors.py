@@ -38,3 +38,7 @@ class MissingPackageError(Error, ImportError):
 
 class Caution(UserWarning):
     """The result stands, with a reservation that the user should know."""
+
+
+class Drifting(Caution):
+    """The clusters drift under the model's rule."""

@@ -33,7 +33,7 @@ from cvmgraph._regions.parts import Part
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import thread_count
-from cvmgraph._support.errors import InvalidValueError, TooLargeError
+from cvmgraph._support.errors import Drifting, InvalidValueError, TooLargeError
 from cvmgraph._support.progress import progress_bar
 from cvmgraph._support.threads import copy_rows
 from cvmgraph._trajectories.pairs import Kind
@@ -71,7 +71,8 @@ class Solver:
             self._planner = planner_for(self.approximation, model)
         except TooLargeError as error:
             raise refusal_with_remedy(error, approximation, model) from None
-        self.tell: Callable[[str], object] = caution  # a sweep gathers these words from its workers
+        # A sweep replaces this, to gather the words of its workers.
+        self.tell: Callable[[str], object] = functools.partial(caution, kind=Drifting)
         self._drifts: dict[float, Drift | None] = {}
         self._lock = threading.Lock()
         # The first two depend on structure alone. A key also says if it is compiled, and if steady.
