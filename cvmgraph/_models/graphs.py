@@ -106,7 +106,7 @@ def _zero_ties(records: Sequence[Mapping[Any, Any]], label: Callable[[int], str]
         f"{len(zeros):,} of the edges, such as {label(zeros[0])}, have the weight 0 and act in "
         "full, since the model does not use the weights. Drop them with `graph.remove_edges_from("
         "[(u, v) for u, v, w in graph.edges(data='weight') if w == 0])`, or confirm them with "
-        "`graph.graph['keep_zeros'] = True`"
+        "`graph.graph['keep_zeros'] = True`. For a file, give zeros= (--zeros) as drop or keep"
     )
 
 

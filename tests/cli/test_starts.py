@@ -120,3 +120,4 @@ def test_markers_and_ties_of_weight_0_on_the_command_line(command):
     line = SIR.replace("net.txt", "ties.txt") + "--infected 1 --output run.npz"
     command(line + " --zeros drop --missing -1")
     np.testing.assert_allclose(cvm.load("run.npz").probability("I")[1], [0.8, 0.5, 0, 0])
+    assert "--zeros" in command(line + " --missing -1").err
