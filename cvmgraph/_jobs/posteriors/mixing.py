@@ -1,4 +1,4 @@
-"""Anderson's acceleration: after a sweep, jump to the blend of the last few that changes least.
+"""Anderson's acceleration: between sweeps, jump to the blend of past states that changes least.
 
 Sources compete for one outbreak, so plain sweeps either swing, when all claim it and then all give
 it up, or creep, as one slowly wins. A blend mends both. Its weights come from the changes of the
@@ -25,7 +25,7 @@ _PIECE = 2**20
 
 def depth_within(room: int, messages: int, marginals: int) -> int:
     """The depth that fits in so many bytes, for so many entries. It may be 0."""
-    fixed, each = 8 * messages + 16 * marginals, 4 * messages + 8 * marginals
+    fixed, each = 8 * messages + 20 * marginals, 4 * messages + 8 * marginals
     return max(0, min(_DEPTH, (room - fixed) // each))
 
 
@@ -44,13 +44,21 @@ class Mixer:
         self._residuals: list[Singles] = []
         self._products = np.zeros((0, 0))
         self._count = 0
+        self._pending: Singles | None = None
 
-    def mix(self, residual: Singles) -> None:
-        """Call this after each sweep, with the changes of the marginals."""
+    def mix(self, changes: Singles) -> bool:
+        """Take the changes of the marginals in a sweep, and say whether a jump followed.
+
+        A jump costs half a sweep, and one after every second sweep gains nearly as much.
+        """
+        if self._pending is None:
+            self._pending = changes.flatten()
+            return False
+        residual, self._pending = self._pending + changes.reshape(-1), None
         self._count += 1
         weights = np.zeros(self._depth)
         # A blend is the latest sweep, less a share of each difference that led up to it.
-        earlier = np.cumsum(self._shares(residual.reshape(-1).copy()))[:-1]
+        earlier = np.cumsum(self._shares(residual))[:-1]
         weights[(self._count - np.arange(len(earlier))[::-1]) % self._depth] = -earlier
         newest = self._count % self._depth
         share_out(
@@ -58,6 +66,7 @@ class Mixer:
             self._pieces,
             self._threads,
         )
+        return True
 
     def _shares(self, residual: Singles) -> Floats:
         """Of the last few sweeps, oldest first. They sum to 1, and make the residual least."""

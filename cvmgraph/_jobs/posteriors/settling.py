@@ -42,10 +42,9 @@ def settle(
         least, stalled = (change, 0) if change < 0.8 * least else (least, stalled + 1)
         if stalled > _PATIENCE / (1 - damping):
             (damping, blends), mixer, least = next(ways), None, math.inf
-        jumped = bool(blends and depth and sweep > _PLAIN_SWEEPS and change > tolerance)
-        if jumped:
+        if blends and depth and sweep > _PLAIN_SWEEPS and change > tolerance:
             mixer = mixer or sweeper.mixer(depth)
-            mixer.mix(sweeper.changes)
+            jumped = mixer.mix(sweeper.changes)
         else:
-            mixer = None
+            mixer, jumped = None, False
     return Outcome(change, sweep)

@@ -25,6 +25,8 @@ from cvmgraph._support.memory import memory_limit, require_memory
 from cvmgraph._trajectories.posterior import Messages
 
 MOST_SWEEPS = 2000
+# Blending sweeps mostly saves time, so on a small machine it lets a run grow to no more than this.
+_MODEST = 6 * 10**9
 # A quadrature is right to about 1e-13, in absolute terms.
 _LEAST_BY_QUADRATURE = math.log(1e-9)
 
@@ -115,8 +117,8 @@ class Problem:
         size = self._require_room(most_moves(allowed, memory), memory)
         self.moves = moves_of(allowed, memory)
         self.shape = len(model._network.neighbours), times, len(self.moves.before) * states
-        # Blending sweeps only saves time, so it takes no more than the memory to spare.
-        spare = memory_limit() * 4 // 5 - size
+        limit = memory_limit()
+        spare = min(limit * 4 // 5, max(_MODEST, limit // 4)) - size
         self.depth = depth_within(spare, math.prod(self.shape), math.prod(likelihoods.shape))
 
     def _require_room(self, moves: int, memory: int) -> int:
