@@ -5,7 +5,6 @@ Run as `python benchmarks/posterior_accuracy.py sources` or `... family`. The re
 
 import argparse
 import csv
-import time
 import warnings
 from pathlib import Path
 
@@ -56,7 +55,7 @@ def among_first(scores, source, count):
 
 
 def share_near_a_fifth(chances, happened):
-    """For pooling: how many were given 15 to 25%, the sum of their chances, and how many came true."""
+    """How many were given 15 to 25%, the sum of their chances, and how many came true."""
     near = (chances >= 0.15) & (chances <= 0.25)
     return near.sum(), chances[near].sum(), happened[near].sum()
 
@@ -66,10 +65,10 @@ def source_row(name, share, count):
     graph = nx.Graph(make().edges)
     model = cvm.SIR(graph, infection=infection, recovery=RECOVERY)
     matrix, size = nx.to_scipy_sparse_array(graph, dtype=float), len(graph)
-    drawn, figures, calibration = outbreaks(model, steps, share, np.random.default_rng(0)), [], []
+    drawn = outbreaks(model, steps, share, np.random.default_rng(round(100 * share)))
+    figures, calibration = [], []
     for _ in range(count):
         source, states, seen = next(drawn)
-        begin = time.process_time()
         run = cvm.posterior(
             model,
             cvm.pair(),
@@ -79,22 +78,22 @@ def source_row(name, share, count):
             tolerance=1e-6,
             threads=1,
         )
-        seconds, chances = time.process_time() - begin, run.probability("I")
+        chances = run.probability("I")
         scores = chances[0], jordan_scores(matrix, states[-1], seen)
         ranks = [among_first(each, source, first) for first in (1, 5) for each in scores]
-        figures.append([*ranks, run.converged, np.count_nonzero(states[-1]), run.sweeps, seconds])
+        figures.append([*ranks, run.converged, np.count_nonzero(states[-1]), run.sweeps])
         calibration.append(share_near_a_fifth(chances, states == 1))
-    *shares, cases, _, seconds = np.mean(figures, axis=0)
+    *shares, cases, _ = np.mean(figures, axis=0)
     near, given, true = np.sum(calibration, axis=0)
     cells = [name, f"{share:.0%}", f"{cases:.0f}", *(f"{each:.1%}" for each in shares)]
-    cells += f"{true / near:.1%} at {given / near:.1%}", f"{np.median(figures, axis=0)[-2]:.0f}"
-    return [*cells, f"{seconds:.2f}"]
+    cells += f"{true / near:.1%} at {given / near:.1%}", f"{np.median(figures, axis=0)[-1]:.0f}"
+    return cells
 
 
 def sources(options):
     print(
         "| Network | Seen | Cases | First | Jordan | In first 5 | Jordan | Converged "
-        "| Infected, of those given 15–25% | Sweeps | Seconds |\n|---" + "|--:" * 10 + "|"
+        "| Infected, of those given 15–25% | Sweeps |\n|---" + "|--:" * 9 + "|"
     )
     for name in options.networks:
         for share in options.shares:
@@ -152,7 +151,7 @@ def main():
     parser.add_argument("study", choices=["sources", "family"])
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=NETWORKS)
     parser.add_argument("--shares", nargs="+", type=float, default=[1, 0.3], help="of nodes seen")
-    parser.add_argument("--outbreaks", type=int, default=300, help="for each row")
+    parser.add_argument("--outbreaks", type=int, default=150, help="for each row")
     parser.add_argument("--splits", type=int, default=20, help="of the women into halves")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", ".*did not converge")  # The table says it.

@@ -15,6 +15,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import posterior_work
 import speed_work as work
 
 import cvmgraph as cvm
@@ -31,6 +32,7 @@ class Row(NamedTuple):
 
 
 C, SIR, OURS, SECOND = "diamond.c", "sir.c", "our diamond", "one second"
+EACH_STEP = "5,000 nodes over 25 steps, for each node and step"
 ISING = partial(cvm.KineticIsing, beta=0.5)
 SIS = partial(cvm.SIS, infection=0.1, recovery=0.2)
 other = partial(partial, work.against_diamond, 10**5)
@@ -89,6 +91,17 @@ ROWS = [
     Row("First process, which compiles", SECOND, partial(work.new_process, 1000, False), 6),
     Row("Later process, N = 1,000, compiled", SECOND, partial(work.new_process, 1000, True), 1),
     Row("Later process, N = 100, on NumPy", SECOND, partial(work.new_process, 100, True), 1),
+    Row(
+        "Posterior to 1e-6",
+        "sib",
+        partial(posterior_work.against_sib, tolerance=1e-6),
+        0.1,
+        shared=True,
+    ),
+    Row("Posterior to 1e-10", "sib to 1e-6", posterior_work.against_sib, shared=True),
+    Row("Posterior, 8 times the nodes", EACH_STEP, partial(posterior_work.growth, 40_000, 25), 1.5),
+    Row("Posterior, 8 times the steps", EACH_STEP, partial(posterior_work.growth, 5000, 200), 1.5),
+    Row("Posterior, N = 100,000, 50 steps", SECOND, posterior_work.large, None, 8, True),
 ]
 
 
