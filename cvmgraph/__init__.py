@@ -1,7 +1,7 @@
 """Cluster variational approximations for stochastic dynamics on networks."""
 
 from cvmgraph import ensembles
-from cvmgraph._approximations import depth, diamond, dmp, history, loop_clusters, pair, star
+from cvmgraph._approximations import depth, diamond, dmp, history, loop_clusters, loops, pair, star
 from cvmgraph._backends.interface import Backend
 from cvmgraph._backends.numpy_backend import NumpyBackend
 from cvmgraph._factors.graph import FactorGraph
@@ -33,7 +33,7 @@ from cvmgraph._models.compartments import Compartments
 from cvmgraph._models.counts import NeighbourCounts
 from cvmgraph._models.dynamics import Dynamics
 from cvmgraph._models.epidemics import SEIR, SIR, SIRS, SIS
-from cvmgraph._models.infinite import infinite_biregular, infinite_regular
+from cvmgraph._models.infinite import infinite_biregular, infinite_lattice, infinite_regular
 from cvmgraph._models.ising import KineticIsing
 from cvmgraph._models.opinions import Majority, Threshold, Voter
 from cvmgraph._models.potts import KineticPotts
@@ -46,6 +46,7 @@ from cvmgraph._regions.cavity import Cavity
 from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster
 from cvmgraph._regions.graph import Constraint, Region, RegionGraph
 from cvmgraph._regions.loops import plaquettes, short_loops
+from cvmgraph._regions.patterns import BallCluster, BlockCluster, CliqueCluster, LoopCluster
 from cvmgraph._support.errors import Caution, Error
 from cvmgraph._support.publishing import publish as _publish
 from cvmgraph._support.version import VERSION as __version__
@@ -61,8 +62,11 @@ __all__ = [
     "SIS",
     "Approximation",
     "Backend",
+    "BallCluster",
+    "BlockCluster",
     "Caution",
     "Cavity",
+    "CliqueCluster",
     "Cluster",
     "Comparison",
     "Compartments",
@@ -80,6 +84,7 @@ __all__ = [
     "JointState",
     "KineticIsing",
     "KineticPotts",
+    "LoopCluster",
     "Majority",
     "Model",
     "NeighbourCounts",
@@ -113,10 +118,12 @@ __all__ = [
     "history",
     "infer",
     "infinite_biregular",
+    "infinite_lattice",
     "infinite_regular",
     "junction_tree",
     "load",
     "loop_clusters",
+    "loops",
     "most_probable",
     "pair",
     "path_functional",

@@ -6,6 +6,7 @@ from cvmgraph._regions.approximation import Approximation
 from cvmgraph._regions.cavity import Cavity
 from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster
 from cvmgraph._regions.loops import short_loops
+from cvmgraph._regions.patterns import LoopCluster
 from cvmgraph._support.checks import whole_number
 
 
@@ -100,6 +101,31 @@ def history(n: int) -> Approximation:
     lags = range(whole_number("n", n, least=1) + 1)
     return Approximation(
         NodeCluster(centre=lags, neighbours=(1,)), EdgeCluster(lags), name=f"history({n})"
+    )
+
+
+def loops(length: int, *, memory: float | None = None) -> Approximation:
+    """The diamond, and a cluster on each loop of up to `length` nodes. On a tree it is the diamond.
+
+    For a rule that ignores the own state, a signal needs two turns around an odd loop to return in
+    step, so such a loop counts as twice its length.
+
+    Args:
+        length: 3 for triangles, 4 for squares as well, 6 for the hexagons of a honeycomb.
+        memory: The most bytes for the table of one node with its neighbours; by default 256 KiB.
+            A loop through a node that needs more is left out, with a warning.
+    """
+    sizes = range(3, whole_number("length", length, least=3) + 1)
+    return Approximation(
+        NodeCluster(centre=(0, 2), neighbours=(1,)),
+        [LoopCluster(size, alternating=True, memory=memory) for size in sizes if size % 2 == 0],
+        [LoopCluster(size, memory=memory) for size in sizes[::2] if 2 * size <= length],
+        with_own_state=[
+            NodeCluster(centre=(0, 1, 2), neighbours=(1,)),
+            EdgeCluster((0, 1)),
+            [LoopCluster(size, chords=False, memory=memory) for size in sizes],
+        ],
+        name=f"loops({length})",
     )
 
 

@@ -8,7 +8,7 @@ import attrs
 
 import cvmgraph as cvm
 from cvmgraph._cli.models import MODEL_OPTIONS, Recipe, read_model_options
-from cvmgraph._cli.networks import FILE_OPTIONS, InfiniteTree, find_labels
+from cvmgraph._cli.networks import FILE_OPTIONS, InfiniteGraph, find_labels
 from cvmgraph._cli.options import Group, Options, UsageError
 from cvmgraph._support.caution import caution
 
@@ -81,7 +81,7 @@ def read_problem(options: Options) -> Problem:
             )
         options.refuse_untaken("in equilibrium", "keep")
         source, reading = read_model_options(options), {}
-        if isinstance(source.network, InfiniteTree):
+        if isinstance(source.network, InfiniteGraph):
             raise UsageError(
                 "inference needs a finite network; on an infinite tree `cvmgraph stationary` "
                 "with the diamond gives belief propagation"

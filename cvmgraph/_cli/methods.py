@@ -19,8 +19,9 @@ def add_method_options(
     group = parser.add_argument_group("method")
     group.add_argument(
         "--method",
-        help=f"star, pair, diamond, dmp, 'depth(N)', 'history(N)', {others}or clusters as in "
-        f"Python, such as {EXAMPLE} (default: {'star, pair and diamond' if several else default})",
+        help=f"star, pair, diamond, dmp, 'depth(N)', 'loops(N)', 'history(N)', {others}or "
+        f"clusters as in Python, such as {EXAMPLE} "
+        f"(default: {'star, pair and diamond' if several else default})",
         **dict[str, Any]({"nargs": "+", "action": "extend"} if several else {}),
     )
     add_loops_option(group)
@@ -28,7 +29,8 @@ def add_method_options(
         "--memory",
         type=size_in_bytes,
         metavar="SIZE",
-        help="the most for one node, such as 1MB; beyond it deep clusters fall back on shallower",
+        help="the most for one node, such as 1MB; beyond it deep clusters fall back on "
+        "shallower, and loops are left out",
     )
     return group
 
@@ -71,17 +73,18 @@ class Method:
     def on(self, graph: Any) -> cvm.Approximation:
         if self.loops is None:
             return self.base
-        base, loops = self.base, cvm.loop_clusters(graph, length=self.loops)
-        if not loops:
+        if not _may_have_loops(graph, self.loops):
             caution(f"the network has no loop of up to {self.loops} nodes, so --loops adds nothing")
-        own_state = base.with_own_state
-        return cvm.Approximation(
-            *base.clusters,
-            *loops,
-            with_own_state=(*own_state, *loops) if own_state else own_state,
-            messages=base.messages,
-            name=f"{base.name} with loops",
-        )
+        loops = [cvm.LoopCluster(length) for length in range(3, self.loops + 1)]
+        return cvm.Approximation(self.base, loops, name=f"{self.base.name} with loops")
+
+
+def _may_have_loops(graph: Any, length: int) -> bool:
+    import networkx as nx
+
+    if not isinstance(graph, nx.Graph):
+        return True  # a lattice
+    return any(len(loop) > 2 for loop in nx.simple_cycles(nx.Graph(graph), length_bound=length))
 
 
 def read_method(options: Options, recipe: Recipe, *, others: str = "") -> Method:
@@ -92,8 +95,9 @@ def read_methods(
     options: Options, recipe: Recipe, texts: list[str], *, others: str = ""
 ) -> list[Method]:
     """The memory budget applies to those of the methods that have something to fall back on."""
-    if "loops" in options and not isinstance(recipe.network, NetworkFile):
-        raise UsageError("--loops needs a network file; leave it out")
+    has_loops = isinstance(recipe.network, NetworkFile) or getattr(recipe.network, "lattice", None)
+    if "loops" in options and not has_loops:
+        raise UsageError("--loops needs a network file or a lattice; leave it out")
     loops, methods = options.take("loops"), []
     for text in texts:
         approximation = parse_approximation(text, others=others)
@@ -103,6 +107,8 @@ def read_methods(
                 approximation = limited
                 options.take("memory")
         methods.append(Method(approximation, loops))
-    circumstance = "with --loops" if loops else "but on depth(N) from 2 up and typed clusters"
+    circumstance = (
+        "with --loops" if loops else "but on depth(N) from 2 up, loops(N) and typed clusters"
+    )
     options.refuse_untaken(circumstance, "memory")
     return methods

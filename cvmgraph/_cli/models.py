@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 import cvmgraph as cvm
-from cvmgraph._cli.networks import FILE_OPTIONS, InfiniteTree, NetworkFile, read_network_options
+from cvmgraph._cli.networks import FILE_OPTIONS, InfiniteGraph, NetworkFile, read_network_options
 from cvmgraph._cli.options import (
     Options,
     Parser,
@@ -85,7 +85,7 @@ class Recipe:
 
     name: str
     kind: _Kind
-    network: NetworkFile | InfiniteTree | None  # an ensemble draws its own
+    network: NetworkFile | InfiniteGraph | None  # an ensemble draws its own
     settings: Mapping[str, Any]
     continuous: bool
 
@@ -116,7 +116,7 @@ class Recipe:
 
 def read_model_options(options: Options, *, varied: Collection[str] = ()) -> Recipe:
     """`varied` names the settings that the command supplies to `Recipe.build` itself."""
-    network: NetworkFile | InfiniteTree | None = None
+    network: NetworkFile | InfiniteGraph | None = None
     if "ensemble" in options:
         name = options.take("ensemble")
         kind, asker = _ENSEMBLES[name], f"--ensemble {name}"

@@ -1,4 +1,4 @@
-"""Options that name a network: a file and how to read it, or an infinite tree."""
+"""Options that name a network: a file and how to read it, or an infinite graph."""
 
 import re
 from collections.abc import Collection, Hashable, Iterable, Mapping
@@ -25,8 +25,8 @@ def add_network_options(parser: Parser, *, factor_graph: bool = False) -> None:
         metavar="FILE" if factor_graph else "NETWORK",
         help="a factor graph file (.fg or UAI), or with --model "
         * factor_graph
-        + "a network file, infinite:K for the infinite tree of degree K, or infinite:A,B for "
-        "that of two alternating degrees",
+        + "a network file, infinite:K for the infinite tree of degree K, infinite:A,B for that "
+        "of two alternating degrees, or a lattice such as infinite:square",
     )
     group = parser.add_argument_group("network file", "By default all is found from the file.")
     direction, header = group.add_mutually_exclusive_group(), group.add_mutually_exclusive_group()
@@ -60,28 +60,37 @@ class NetworkFile:
 
 
 @attrs.frozen
-class InfiniteTree:
-    degrees: tuple[int, ...]
+class InfiniteGraph:
+    degrees: tuple[int, ...]  # of a tree
+    lattice: str | None = None
 
     def load(self) -> Any:
+        if self.lattice:
+            return cvm.infinite_lattice(self.lattice)
         if len(self.degrees) == 1:
             return cvm.infinite_regular(*self.degrees)
         return cvm.infinite_biregular(*self.degrees)
 
 
-def read_network_options(options: Options) -> NetworkFile | InfiniteTree:
+def read_network_options(options: Options) -> NetworkFile | InfiniteGraph:
     name = options.take("network")
     if name is None:
         raise UsageError("no network is named; give a file right after the command, or --ensemble")
     if name.startswith("infinite:"):
+        options.refuse_untaken("on an infinite graph", *FILE_OPTIONS)
+        if (lattice := name.removeprefix("infinite:")).isalpha():
+            try:
+                cvm.infinite_lattice(lattice)
+            except cvm.Error as error:
+                raise UsageError(f"{error}, or a tree such as infinite:3") from None
+            return InfiniteGraph((), lattice)
         match = re.fullmatch(r"infinite:([0-9]{1,6})(?:,([0-9]{1,6}))?", name)
         if not match:
             raise UsageError(
-                f"{name!r} names no tree; write infinite:3 or infinite:3,4, with degrees below a "
-                "million"
+                f"{name!r} names no tree or lattice; write infinite:square, infinite:3 or "
+                "infinite:3,4, with degrees below a million"
             )
-        options.refuse_untaken("on an infinite tree", *FILE_OPTIONS)
-        return InfiniteTree(tuple(int(degree) for degree in match.groups() if degree))
+        return InfiniteGraph(tuple(int(degree) for degree in match.groups() if degree))
     settings = options.take_given(*_READING)
     for opposite, option in ("undirected", "directed"), ("no_header", "header"):
         if options.take(opposite):

@@ -35,7 +35,8 @@ def subject(model: cvm.Model) -> str:
     """The model and its network, in a few words."""
     network = model._network
     size = len(network.nodes)
-    place = "an infinite tree" if network.infinite else f"{size:,} node{'s' * (size != 1)}"
+    infinite = "an infinite tree" if network.moves is None else "an infinite lattice"
+    place = infinite if network.infinite else f"{size:,} node{'s' * (size != 1)}"
     return f"{type(model).__name__} on {place}{' in continuous time' * model.continuous}"
 
 

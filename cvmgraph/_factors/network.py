@@ -20,6 +20,9 @@ class Network:
 
     In an `infinite` network each node stands for all nodes of one kind on an infinite tree. Its
     slots may then repeat a neighbour or name the node itself, and `reverse` is any like slot.
+
+    An infinite lattice also has `moves`. All its nodes are then numbered by integers, so that node
+    `n` is of the kind `n % len(nodes)` and has the neighbours `n + moves[slot]`.
     """
 
     nodes: Sequence[Hashable]
@@ -28,6 +31,7 @@ class Network:
     reverse: Integers  # the neighbour's slot for the same edge
     acts: Booleans  # whether that neighbour acts on the slot's node
     infinite: bool = False
+    moves: Integers | None = None
 
     @functools.cached_property
     def degrees(self) -> Integers:
@@ -45,14 +49,15 @@ class Network:
     @functools.cached_property
     def fingerprint(self) -> int:
         """Equal for networks with the same slots, in any process."""
-        arrays = (np.ascontiguousarray(array, np.int64) for array in (self.start, self.neighbours))
+        far = self.neighbours if self.moves is None else self.moves
+        arrays = (np.ascontiguousarray(array, np.int64) for array in (self.start, far))
         return functools.reduce(lambda check, array: zlib.crc32(array.data, check), arrays, 0)
 
     def equals(self, other: "Network") -> bool:
         """Whether both have the same labels and slots."""
         if self is other:
             return True
-        names = "start", "neighbours", "reverse", "acts", "infinite"
+        names = "start", "neighbours", "reverse", "acts", "infinite", "moves"
         slots = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
         return slots and self.has_labels(other.nodes)
 

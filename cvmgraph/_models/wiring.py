@@ -77,6 +77,8 @@ class Wiring:
     @property
     def summary(self) -> str:
         if self.network.infinite:
+            if self.network.moves is not None:
+                return f"infinite lattice of degree {self.network.degrees[0]}"
             return f"infinite tree of degree {' and '.join(map(str, self.network.degrees))}"
         return f"{self.size:,} node{'s' * (self.size != 1)}"
 

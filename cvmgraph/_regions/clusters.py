@@ -19,7 +19,7 @@ def _lag(lag: Any) -> int:
     return checked
 
 
-def _lags(lags: Iterable[int] | int) -> tuple[int, ...]:
+def checked_lags(lags: Iterable[int] | int) -> tuple[int, ...]:
     listed = lags if isinstance(lags, Iterable) else [lags]
     return tuple(sorted({_lag(lag) for lag in listed}))
 
@@ -58,8 +58,8 @@ class NodeCluster:
         max_degree: Only nodes with at most this many neighbours get it.
     """
 
-    centre: tuple[int, ...] = attrs.field(converter=_lags)
-    neighbours: tuple[int, ...] = attrs.field(converter=_lags)
+    centre: tuple[int, ...] = attrs.field(converter=checked_lags)
+    neighbours: tuple[int, ...] = attrs.field(converter=checked_lags)
     nodes: frozenset[Hashable] | None = attrs.field(default=None, converter=_nodes, kw_only=True)
     min_degree: int = attrs.field(default=0, kw_only=True)
     max_degree: int | None = attrs.field(default=None, kw_only=True)
@@ -86,7 +86,7 @@ class NodeCluster:
 class EdgeCluster:
     """On each edge and at each time t: both ends at the times t - k, for k in `lags`."""
 
-    lags: tuple[int, ...] = attrs.field(converter=_lags)
+    lags: tuple[int, ...] = attrs.field(converter=checked_lags)
 
     def __attrs_post_init__(self) -> None:
         if not self.lags:
@@ -97,11 +97,7 @@ class EdgeCluster:
 class Cluster:
     """An explicit set of pairs (node, lag), repeated at each time t.
 
-    One such cluster makes all clusters of its approximation overlap literally, which is how short
-    loops are taken into account.
+    Such clusters overlap literally, which is how short loops are taken into account.
     """
 
     variables: frozenset[tuple[Hashable, int]] = attrs.field(converter=_variables)
-
-
-AnyCluster = NodeCluster | EdgeCluster | Cluster

@@ -1,7 +1,7 @@
 """Intersections and counting numbers of families of sets."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Generic, TypeVar
 
 Member = TypeVar("Member", bound=Hashable)
@@ -35,6 +35,17 @@ class SetIndex(Generic[Member]):
             yield frozenset([hub])
 
 
+def closure(seeds: Iterable[Member], overlaps: Callable[[Member], Iterable[Member]]) -> set[Member]:
+    """The seeds, their overlaps, the overlaps of those, and so on, in any notation for sets."""
+    closed = set(seeds)
+    waiting = list(closed)
+    while waiting:
+        fresh = set(overlaps(waiting.pop())) - closed
+        closed |= fresh
+        waiting += fresh
+    return closed
+
+
 def close_under_intersection(sets: Iterable[Iterable[Member]]) -> list[frozenset[Member]]:
     """The sets and all their intersections, each once, without the empty set.
 
@@ -43,12 +54,7 @@ def close_under_intersection(sets: Iterable[Iterable[Member]]) -> list[frozenset
     """
     given = [members for members in dict.fromkeys(map(frozenset, sets)) if members]
     index = SetIndex(given)
-    closed, waiting = set(given), list(given)
-    while waiting:
-        for overlap in index.overlaps(waiting.pop()):
-            if overlap not in closed:
-                closed.add(overlap)
-                waiting.append(overlap)
+    closed = closure(given, index.overlaps)
     return sorted(closed, key=lambda members: (-len(members), index.holding(members)))
 
 

@@ -11,7 +11,8 @@ from collections.abc import Iterable
 import attrs
 
 from cvmgraph._regions.approximation import Approximation, budget_of
-from cvmgraph._regions.clusters import AnyCluster, Cluster, EdgeCluster, NodeCluster
+from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster
+from cvmgraph._regions.patterns import AnyCluster, Pattern
 
 
 def continuous_limit(approximation: Approximation) -> Approximation:
@@ -41,6 +42,8 @@ def _limit(cluster: AnyCluster) -> AnyCluster | None:
             )
         case EdgeCluster(lags) if len(lags) > 1:
             return EdgeCluster(_lags(len(lags)))
+        case Pattern(lags=lags) if len(lags) > 1 + cluster.alternating:
+            return attrs.evolve(cluster, lags=(0, 1), alternating=False)
         case Cluster(variables):
             times = Counter(node for node, _ in variables)
             if max(times.values()) > 1:

@@ -4,7 +4,11 @@ import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
+
 from cvmgraph._factors.network import Network
+from cvmgraph._regions.adjacency import Adjacency
+from cvmgraph._support.arrays import Booleans, Integers, offsets
 from cvmgraph._support.checks import whole_number
 from cvmgraph._support.errors import InvalidTypeError
 
@@ -25,8 +29,14 @@ def short_loops(graph: Any, *, length: int = 3) -> list[frozenset[Hashable]]:
         length: The most nodes on a loop: 3 for triangles, 4 for squares as well.
     """
     length = whole_number("length", length, least=3)
-    nodes, neighbours = _adjacency(graph)
-    loops = sorted(set(_loops(neighbours, length)), key=lambda loop: (len(loop), loop))
+    nodes, adjacency = _for_walks(graph)
+    found = {
+        tuple(sorted(loop))
+        for size in range(3, min(length, len(nodes)) + 1)
+        for batch in loops_of(adjacency, size)
+        for loop in batch.tolist()
+    }
+    loops = sorted(found, key=lambda loop: (len(loop), loop))
     return [frozenset(nodes[position] for position in loop) for loop in loops]
 
 
@@ -52,6 +62,13 @@ def plaquettes(graph: Any) -> list[frozenset[Hashable]]:
     return [frozenset(nodes[position] for position in face) for face in ordered]
 
 
+def _for_walks(graph: Any) -> tuple[Sequence[Hashable], Adjacency]:
+    nodes, neighbours = _adjacency(graph)
+    moves = [far - node for node, around in enumerate(neighbours) for far in sorted(around)]
+    degrees = np.array([len(around) for around in neighbours], int)
+    return nodes, Adjacency(offsets(degrees), np.array(moves, int))
+
+
 def _adjacency(graph: Any) -> tuple[Sequence[Hashable], list[set[int]]]:
     if isinstance(graph, Network):
         far, start = graph.neighbours.tolist(), graph.start.tolist()
@@ -74,21 +91,20 @@ def _adjacency(graph: Any) -> tuple[Sequence[Hashable], list[set[int]]]:
     return list(positions), neighbours
 
 
-def _loops(neighbours: list[set[int]], length: int) -> Iterator[tuple[int, ...]]:
-    """Walk from each node and then remove it. Hubs go first, so few walks pass through them."""
-    remaining = [set(around) for around in neighbours]
-    for first in sorted(range(len(remaining)), key=lambda node: -len(remaining[node])):
-        ends = remaining[first]
-        for end in ends:
-            remaining[end].discard(first)
-        paths: list[tuple[int, ...]] = [(first, end) for end in ends]
-        while paths:
-            path = paths.pop()
-            for last in remaining[path[-1]] & ends:
-                if last > path[1] and last not in path:
-                    yield tuple(sorted((*path, last)))
-            if len(path) + 1 < length:
-                paths += [(*path, step) for step in remaining[path[-1]] if step not in path]
+def loops_of(adjacency: Adjacency, length: int, *, chords: bool = True) -> Iterator[Integers]:
+    """Batches of the loops of exactly `length` nodes, each once, as a row that goes around it."""
+
+    def allows(walks: Integers) -> Booleans:
+        # A loop starts at its widest node, so that few walks pass through hubs.
+        new, closes = walks[:, -1], walks.shape[1] == length
+        fits = adjacency.follows(walks[:, 0], new)
+        if closes:
+            fits &= (walks[:, 1] < new) & adjacency.joins(walks[:, 0], new)
+        for column in () if chords else range(closes, walks.shape[1] - 2):
+            fits &= ~adjacency.joins(walks[:, column], new)
+        return fits
+
+    return adjacency.walks([(column, allows) for column in range(length - 1)])
 
 
 _LARGEST_FACE = 6

@@ -5,8 +5,11 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
+from cvmgraph._regions.counting import closure
+
 # A place and a lag. By role, place 0 is the centre and the others are its neighbours.
 Variable = tuple[int, int]
+Variables = tuple[Variable, ...]
 
 
 class Scope(enum.IntEnum):
@@ -74,6 +77,9 @@ class Part:
         return (*centre, *((place, lag) for place in places for lag in lags))
 
 
+MARGINALS = Part.of(Scope.SITE, (0,))
+
+
 def transition_part(reads_own_state: bool) -> Part:
     """The variables of a node's transition factor."""
     return Part.of(Scope.NODE, (0, 1) if reads_own_state else (0,), (1,))
@@ -86,14 +92,12 @@ def overlaps(first: Part, second: Part) -> Iterator[Part]:
             yield shared.current()
 
 
-def closure(seeds: Iterable[Part], clusters: Iterable[Part]) -> frozenset[Part]:
+def intersections(seeds: Iterable[Part], clusters: Iterable[Part]) -> frozenset[Part]:
     """The seeds, and all that remains of them within any clusters at any times."""
     others = list(clusters)
-    found = {seed.current() for seed in seeds if seed}
-    waiting = list(found)
-    while waiting:
-        part = waiting.pop()
-        fresh = {shared for other in others for shared in overlaps(part, other)} - found
-        found |= fresh
-        waiting += fresh
-    return frozenset(found)
+    return frozenset(
+        closure(
+            (seed.current() for seed in seeds if seed),
+            lambda part: (shared for other in others for shared in overlaps(part, other)),
+        )
+    )

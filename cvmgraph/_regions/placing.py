@@ -1,18 +1,21 @@
 """Place the declared clusters on a network: which node has which, and which owns its factor."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
 
 from cvmgraph._factors.markov import Model
 from cvmgraph._factors.network import Network
-from cvmgraph._regions.clusters import AnyCluster, Cluster, EdgeCluster, NodeCluster
-from cvmgraph._regions.parts import Part, Scope, Variable, transition_part
-from cvmgraph._support.arrays import Booleans, Integers
+from cvmgraph._regions.adjacency import Adjacency
+from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster
+from cvmgraph._regions.covering import Omitted, cover, period_of
+from cvmgraph._regions.parts import Part, Scope, transition_part
+from cvmgraph._regions.patterns import AnyCluster, Pattern
+from cvmgraph._regions.sets import Sets
+from cvmgraph._support.arrays import Booleans, Integers, runs
 from cvmgraph._support.errors import InvalidValueError
-
-VariableSet = frozenset[Variable]  # here a place is the position of a node
 
 
 @attrs.frozen
@@ -29,42 +32,68 @@ class Declaration:
         return Declaration(frozenset(clusters), self.owner, leaf=True)
 
 
-@attrs.frozen(eq=False)
-class RolePlacement:
+@attrs.frozen(eq=False, slots=False)
+class Placement:
+    """The clusters by role of each node, and the literal sets that reach beyond them."""
+
     declarations: tuple[Declaration, ...]
     declared: Integers  # for each node, the number of its declaration
+    sets: Sets
+    omitted: Omitted
+
+    @functools.cached_property
+    def looped(self) -> Booleans:
+        """For each node, whether it lies in one of the sets."""
+        looped = np.zeros(len(self.declared), bool)
+        looped[self.sets.nodes % max(len(looped), 1)] = True
+        return looped
+
+    @property
+    def longest_lag(self) -> int:
+        parts = (part for declaration in self.declarations for part in declaration.clusters)
+        return max([int(self.sets.lags.max(initial=0)), *(part.oldest for part in parts)])
 
 
-@attrs.frozen(eq=False)
-class LiteralPlacement:
-    clusters: tuple[VariableSet, ...]  # each with its latest variable at lag 0
-    owners: tuple[VariableSet, ...]  # for each node
+def place(clusters: Sequence[AnyCluster], model: Model) -> Placement:
+    network, factor = model._network, transition_part(model.reads_own_state)
+    literal = [each for each in clusters if isinstance(each, Cluster | Pattern)]
+    choices, declared = _choices(clusters, network)
+    declarations, unowned = [], []
+    for number, parts in enumerate(choices):
+        owner = _owner_by_role(parts, factor)
+        if owner is None and not literal:
+            node = network.nodes[int(np.argmax(declared == number))]
+            raise _no_owner(node, _lacking(parts, factor))
+        if owner is None:
+            # A set must hold the factor, so the factor's own variables add nothing.
+            parts, owner = parts | {factor}, factor
+            unowned.append(number)
+        declarations.append(Declaration(parts, owner))
+    placement = Placement(tuple(declarations), declared, Sets.joined([], 0), Omitted(network))
+    if not literal:
+        return placement
+    sets, omitted = cover(literal, network, len(model.states), _widths(placement, network))
+    if unowned:
+        _require_factors(sets, np.flatnonzero(np.isin(declared, unowned)), model)
+    return attrs.evolve(placement, sets=_beyond(sets, placement, network), omitted=omitted)
 
 
-def place(clusters: Sequence[AnyCluster], model: Model) -> RolePlacement | LiteralPlacement:
-    if any(isinstance(cluster, Cluster) for cluster in clusters):
-        return _place_literally(clusters, model)
-    network = model._network
-    declared: Integers = np.zeros(len(network.nodes), np.int32)
+def _choices(
+    clusters: Sequence[AnyCluster], network: Network
+) -> tuple[list[frozenset[Part]], Integers]:
+    """The combinations of clusters by role that occur, and the number of each node's."""
+    chosen_by: Integers = np.zeros(len(network.nodes), np.int32)
     choices: list[frozenset[Part]] = [frozenset()]
     for cluster in clusters:
-        assert not isinstance(cluster, Cluster)
-        part = _part(cluster)
-        chosen = _chosen(cluster, network)
+        if not isinstance(cluster, NodeCluster | EdgeCluster):
+            continue
+        part, chosen = _part(cluster), _chosen(cluster, network)
         if chosen.all():
             choices = [parts | {part} for parts in choices]
         elif chosen.any():
-            codes, declared = np.unique(2 * declared + chosen, return_inverse=True)
+            codes, chosen_by = np.unique(2 * chosen_by + chosen, return_inverse=True)
             choices = [choices[code // 2] | ({part} if code % 2 else set()) for code in codes]
-    factor = transition_part(model.reads_own_state)
-    declarations = []
-    for number, parts in enumerate(choices):
-        owner = _owner_by_role(parts, factor)
-        if owner is None:
-            node = network.nodes[int(np.argmax(declared == number))]
-            raise _no_owner(node, _lacking(parts, factor))
-        declarations.append(Declaration(parts, owner))
-    return RolePlacement(tuple(declarations), declared)
+    return choices, chosen_by
 
 
 def _part(cluster: NodeCluster | EdgeCluster) -> Part:
@@ -116,64 +145,66 @@ def _no_owner(node: object, lacking: Iterable[str]) -> InvalidValueError:
     )
 
 
-def older(variables: VariableSet, steps: int) -> VariableSet:
-    return frozenset((node, lag + steps) for node, lag in variables)
+def spelled(part: Part, nodes: Integers, network: Network) -> Sets:
+    """The variables of a part at each of these nodes, or at each of their edges."""
+    rows, far = Adjacency.of(network).around(nodes)
+    if part.scope is Scope.EDGE:
+        nodes, rows = nodes[rows], np.arange(len(far))
+    columns = [(np.arange(len(nodes)), nodes, np.full(len(nodes), lag)) for lag in part.centre]
+    columns += [(rows, far, np.full(len(far), lag)) for lag in part.neighbour]
+    owners, members, lags = map(np.concatenate, zip(*columns, strict=True))
+    return Sets.of(owners, members, lags, len(nodes), period_of(network))
 
 
-def current(variables: VariableSet) -> VariableSet:
-    return older(variables, -min(lag for _, lag in variables))
-
-
-def neighbours_of(network: Network, node: int) -> list[int]:
-    return list(network.neighbours[network.start[node] : network.start[node + 1]].tolist())
-
-
-def transition_variables(model: Model, node: int) -> VariableSet:
-    """The variables of a node's transition factor, without the neighbours that do not act on it."""
+def factor_variables(nodes: Integers, model: Model) -> Sets:
+    """The variables of the transition factors, without the neighbours that do not act on them."""
     network = model._network
-    slots = slice(network.start[node], network.start[node + 1])
-    past = network.neighbours[slots][network.acts[slots]].tolist() + [node] * model.reads_own_state
-    return frozenset([(node, 0), *((other, 1) for other in past)])
+    rows, far = Adjacency.of(network).around(nodes)
+    acts = network.acts[runs(network.start[nodes], network.degrees[nodes])]
+    own = np.arange(len(nodes))
+    owners = np.concatenate([own, own, rows[acts]])
+    lags = np.repeat([0, model.reads_own_state, 1], [len(own), len(own), acts.sum()])
+    members = np.concatenate([nodes, nodes, far[acts]])
+    return Sets.of(owners, members, lags, len(nodes), period_of(network))
 
 
-def _spelled_out(cluster: AnyCluster, network: Network) -> Iterator[VariableSet]:
-    if isinstance(cluster, Cluster):
-        yield frozenset((network.position(node), lag) for node, lag in cluster.variables)
-        return
-    part = _part(cluster)
-    for node in np.flatnonzero(_chosen(cluster, network)).tolist():
-        around = neighbours_of(network, node)
-        for others in [[other] for other in around] if part.scope is Scope.EDGE else [around]:
-            centre = [(node, lag) for lag in part.centre]
-            yield frozenset(centre + [(other, lag) for other in others for lag in part.neighbour])
+def _widths(placement: Placement, network: Network) -> Integers:
+    """For each node, the number of variables in its largest cluster by role."""
+    widths = np.zeros(len(network.nodes), np.int64)
+    for number, declaration in enumerate(placement.declarations):
+        for part in declaration.clusters:
+            count = network.degrees if part.scope is Scope.NODE else 1
+            width = len(part.centre) + count * len(part.neighbour)
+            widths = np.maximum(widths, width * (placement.declared == number))
+    return widths
 
 
-def _place_literally(clusters: Sequence[AnyCluster], model: Model) -> LiteralPlacement:
-    network = model._network
-    if network.infinite:
-        raise InvalidValueError(
-            "an infinite graph has no loops and no single nodes for a Cluster to name; "
-            "use NodeCluster and EdgeCluster"
+def _beyond(sets: Sets, placement: Placement, network: Network) -> Sets:
+    """The sets that lie within no other cluster. The others add nothing."""
+    if not len(sets):
+        return sets
+    size = len(network.nodes)
+    near = np.unique(sets.nodes % size)
+    near = np.union1d(near, Adjacency.of(network).around(near)[1] % size)
+    others = [
+        spelled(part, near[placement.declared[near] == number], network)
+        for number, declaration in enumerate(placement.declarations)
+        for part in declaration.clusters
+    ]
+    holders = sets.count_holders(Sets.joined([sets, *others], sets.period))
+    return sets.take(np.flatnonzero(holders == 1))
+
+
+def _require_factors(sets: Sets, nodes: Integers, model: Model) -> None:
+    factors = factor_variables(nodes, model)
+    for row in np.flatnonzero(factors.count_holders(sets) == 0)[:1].tolist():
+        factor, node = set(factors.variables(row)), nodes[row]
+        lacks = (
+            factor
+            - {(other, lag - sets.lags[at]) for other, lag in sets.variables(sets.owners[at])}
+            for at in np.flatnonzero(sets.nodes == node)
         )
-    spelled = (found for cluster in clusters for found in _spelled_out(cluster, network))
-    sets = sorted({current(found) for found in spelled if found}, key=sorted)
-    near: list[list[tuple[int, VariableSet]]] = [[] for _ in network.nodes]
-    for variables in sets:
-        for node, lag in variables:
-            near[node].append((lag, variables))
-    owners = []
-    for node, candidates in enumerate(near):
-        factor = transition_variables(model, node)
-        shifted = [(lag, older(variables, -lag)) for lag, variables in candidates]
-        _, best = min(
-            shifted,
-            key=lambda entry: (len(factor - entry[1]), entry[0], -len(entry[1])),
-            default=(0, frozenset[Variable]()),
-        )
-        if not factor <= best:
-            lacking = (
-                f"node {network.nodes[at]!r} at lag {lag}" for at, lag in sorted(factor - best)
-            )
-            raise _no_owner(network.nodes[node], lacking)
-        owners.append(frozenset(variable for variable in best if variable[1] > 0) | factor)
-    return LiteralPlacement(tuple(sets), tuple(owners))
+        labels = model._network.nodes
+        lacking = min(map(sorted, [factor, *lacks]), key=len)
+        named = (f"node {labels[other % len(labels)]!r} at lag {lag}" for other, lag in lacking)
+        raise _no_owner(labels[node], named)

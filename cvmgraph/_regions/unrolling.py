@@ -1,11 +1,11 @@
 """The region graph of an approximation over all nodes and times, for a user who asks to see it."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
-import attrs
+import numpy as np
 
 from cvmgraph._factors.markov import Model
-from cvmgraph._regions.approximation import Approximation, budget_of, clusters_for
+from cvmgraph._regions.adjacency import Adjacency
 from cvmgraph._regions.counting import (
     SetIndex,
     close_under_intersection,
@@ -13,45 +13,80 @@ from cvmgraph._regions.counting import (
     direct_containments,
 )
 from cvmgraph._regions.graph import Constraint, Region, RegionGraph
+from cvmgraph._regions.merging import Containments, Named, Timed, merge
 from cvmgraph._regions.parts import Part, Scope, Variable
-from cvmgraph._regions.placing import (
-    Declaration,
-    LiteralPlacement,
-    RolePlacement,
-    neighbours_of,
-    place,
-    transition_variables,
-)
-from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
+from cvmgraph._regions.patterns import AnyCluster
+from cvmgraph._regions.placing import Declaration, Placement, factor_variables, place
+from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.memory import require_memory
-
-Timed = frozenset[tuple[int, int]]  # pairs (place, t)
 
 _BYTES_PER_VARIABLE = 2000  # with its share of the intersections and constraints
 
 
-def unroll(approximation: Approximation, model: Model, steps: int) -> RegionGraph:
-    if not isinstance(model, Model):
-        raise InvalidTypeError(f"the model is a {type(model).__name__}; give one such as SIS(...)")
+def unroll(clusters: Sequence[AnyCluster], model: Model, steps: int) -> RegionGraph:
     network = model._network
     if network.infinite:
         raise InvalidValueError(
             "an infinite graph cannot be unrolled; use explain, or a finite one"
         )
-    if budget_of(approximation) is not None:
-        raise InvalidValueError(
-            "with a memory budget the clusters depend on the plan; "
-            "unroll Engine(model, approximation).approximation instead"
-        )
+    placement, size, times = place(clusters, model), len(network.nodes), range(steps + 1)
+    variables = size + len(network.neighbours) + 10 * len(placement.sets.codes)
     require_memory(
-        _BYTES_PER_VARIABLE * (steps + 1) * (len(network.nodes) + len(network.neighbours)),
+        _BYTES_PER_VARIABLE * len(times) * variables,
         f"the region graph of {steps:,} steps",
         "unroll fewer steps, or use explain, which shows the regions around one node",
     )
-    placement = place(clusters_for(approximation, model), model)
-    if isinstance(placement, LiteralPlacement):
-        return _literal(placement, model, steps)
-    return _by_role(placement, model, steps)
+    adjacency = Adjacency.of(network)
+    numbers: dict[Named, int] = {}
+    found: dict[tuple[Named, Named], None] = {}
+    for node in range(size):
+        tree, pairs = _by_role(placement, adjacency, node, steps)
+        numbers.update((name, number) for name, number in tree.items() if node in name.role)
+        found |= dict.fromkeys(pair for pair in pairs if node in pair[1].role)
+    links: Containments = list(found)
+    rows = range(len(placement.sets))
+    sets = [_at(placement.sets.variables(row), time) for time in times for row in rows]
+    if sets:
+        numbers, links = merge(numbers, links, sets)
+
+    scopes, index = factor_variables(np.arange(size), model), SetIndex(sets)
+    factors = {(node, t): _at(scopes.variables(node), t) for node in range(size) for t in times}
+    regions = {
+        name: Region(
+            _labelled(name.variables, model),
+            numbers[name],
+            role=tuple(network.nodes[node] for node in name.role) or None,
+            factors=[_labelled(scope, model) for scope in _held(name, factors, index)],
+        )
+        for name in sorted(numbers, key=lambda name: -len(name.variables))
+    }
+    return RegionGraph(
+        regions.values(),
+        (Constraint(regions[outer], regions[inner]) for outer, inner in links),
+        factors=(_labelled(scope, model) for scope in factors.values()),
+    )
+
+
+def regions_around(
+    placement: Placement, adjacency: Adjacency, node: int
+) -> tuple[dict[Named, int], Containments]:
+    """The regions that hold the variable (node, 0) in a run with no first or last time."""
+    span, sets = placement.longest_lag, placement.sets
+    now = 2 * span + 1
+    tree, pairs = _by_role(placement, adjacency, node, now + span)
+    names = {
+        name: Named(frozenset((other, time - now) for other, time in name.variables), name.role)
+        for name in tree
+        if (node, now) in name.variables
+    }
+    entries = np.flatnonzero(sets.nodes % adjacency.size == node)
+    near = sets.take(sets.owners[entries]).moved(node - sets.nodes[entries])
+    timed = [
+        frozenset((other, own - lag) for other, lag in near.variables(row))
+        for row, own in enumerate(sets.lags[entries].tolist())
+    ]
+    links = [(names[outer], names[inner]) for outer, inner in pairs if inner in names]
+    return merge(names.values(), links, timed)
 
 
 def _at(variables: Iterable[Variable], time: int) -> Timed:
@@ -61,23 +96,6 @@ def _at(variables: Iterable[Variable], time: int) -> Timed:
 
 def _labelled(variables: Iterable[tuple[int, int]], model: Model) -> frozenset[Hashable]:
     return frozenset((model._network.nodes[node], time) for node, time in variables)
-
-
-def _factors(model: Model, steps: int) -> dict[tuple[int, int], Timed]:
-    """The scope of the factor that each variable (node, t) comes from. At t = 0 it is the start."""
-    scopes = [transition_variables(model, node) for node in range(len(model._network.nodes))]
-    times = range(steps + 1)
-    return {(node, time): _at(scope, time) for node, scope in enumerate(scopes) for time in times}
-
-
-def _literal(placement: LiteralPlacement, model: Model, steps: int) -> RegionGraph:
-    index = SetIndex(placement.clusters)
-    extra = [owner for owner in placement.owners if not index.holding(owner)]
-    sets = [_at(each, time) for time in range(steps + 1) for each in (*placement.clusters, *extra)]
-    return RegionGraph.from_clusters(
-        (_labelled(variables, model) for variables in sets if variables),
-        factors=(_labelled(scope, model) for scope in _factors(model, steps).values()),
-    )
 
 
 def _parts(declaration: Declaration) -> list[Part]:
@@ -112,65 +130,43 @@ def symbolic_tree(
     return counting_numbers(close_under_intersection(sets))
 
 
-@attrs.frozen
-class _Name:
-    """A region by role: its node, or the two ends of its edge, and its real variables."""
+def _by_role(
+    placement: Placement, adjacency: Adjacency, node: int, steps: int
+) -> tuple[dict[Named, int], Containments]:
+    """The symbolic tree around a node, with the real nodes in its places."""
 
-    role: tuple[int, ...]
-    variables: Timed
+    def neighbours(centre: int) -> list[int]:
+        return list(adjacency.around(np.array([centre]))[1].tolist())
+
+    def declaration(centre: int) -> Declaration:
+        return placement.declarations[int(placement.declared[centre % adjacency.size])]
+
+    nodes = [node, *neighbours(node)]
+    further = [[far for far in neighbours(other) if far != node] for other in nodes]
+
+    def named(region: Timed) -> Named:
+        places = {where for where, _ in region}
+        variables = {(nodes[where], time) for where, time in region if where >= 0}
+        if min(places) < 0:
+            beyond = further[-min(places)]
+            variables |= {(other, time) for other in beyond for where, time in region if where < 0}
+            return Named(frozenset(variables), (nodes[-min(places)],))
+        role = [node] if len(places - {0}) > 1 else sorted(nodes[where] for where in places)
+        return Named(frozenset(variables), tuple(role))
+
+    around = [(declaration(other), bool(far)) for other, far in zip(nodes, further, strict=True)]
+    tree = symbolic_tree(declaration(node), around[1:], steps)
+    names = [named(region) for region in tree]
+    links = [(names[outer], names[inner]) for outer, inner in direct_containments(list(tree))]
+    return dict(zip(names, tree.values(), strict=True)), links
 
 
-def _named(region: Timed, node: int, around: list[int], model: Model) -> _Name:
-    places = {where for where, _ in region}
-    nodes = [node, *around]
-    variables = {(nodes[where], time) for where, time in region if where >= 0}
-    if min(places) < 0:
-        centre = nodes[-min(places)]
-        further = [other for other in neighbours_of(model._network, centre) if other != node]
-        variables |= {(other, time) for other in further for where, time in region if where < 0}
-        return _Name((centre,), frozenset(variables))
-    role = [node] if len(places - {0}) > 1 else sorted(nodes[where] for where in places)
-    return _Name(tuple(role), frozenset(variables))
-
-
-def _held(name: _Name, factors: dict[tuple[int, int], Timed]) -> Iterator[Timed]:
+def _held(
+    name: Named, factors: Mapping[tuple[int, int], Timed], sets: SetIndex[tuple[int, int]]
+) -> Iterator[Timed]:
     """By role, a region holds a neighbour's factor only if no third node enters it."""
     for variable in name.variables:
         scope = factors[variable]
         on_tree = {node for node, _ in scope} <= {variable[0], *name.role}
-        if scope <= name.variables and (on_tree or variable[0] in name.role):
+        if scope <= name.variables and (on_tree or variable[0] in name.role or sets.holding(scope)):
             yield scope
-
-
-def _by_role(placement: RolePlacement, model: Model, steps: int) -> RegionGraph:
-    network = model._network
-    declared = [placement.declarations[number] for number in placement.declared]
-    numbers: dict[_Name, int] = {}
-    links: dict[tuple[_Name, _Name], None] = {}
-    for node in range(len(network.nodes)):
-        around = neighbours_of(network, node)
-        others = [(declared[other], network.degrees[other] > 1) for other in around]
-        tree = symbolic_tree(declared[node], others, steps)
-        sets = list(tree)
-        names = [_named(region, node, around, model) for region in sets]
-        numbers.update(
-            (name, tree[each]) for name, each in zip(names, sets, strict=True) if node in name.role
-        )
-        for outer, inner in direct_containments(sets):
-            if node in names[inner].role:
-                links[names[outer], names[inner]] = None
-    factors = _factors(model, steps)
-    regions = {
-        name: Region(
-            _labelled(name.variables, model),
-            numbers[name],
-            role=tuple(network.nodes[node] for node in name.role),
-            factors=[_labelled(scope, model) for scope in _held(name, factors)],
-        )
-        for name in sorted(numbers, key=lambda name: -len(name.variables))
-    }
-    return RegionGraph(
-        regions.values(),
-        (Constraint(regions[outer], regions[inner]) for outer, inner in links),
-        factors=(_labelled(scope, model) for scope in factors.values()),
-    )

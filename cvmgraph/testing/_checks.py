@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cvmgraph import (
     Approximation,
     Caution,
-    EdgeCluster,
+    Cluster,
     Engine,
     Factor,
     Model,
@@ -20,6 +20,9 @@ from cvmgraph import (
     RegionGraph,
     Trajectory,
 )
+
+# `violation` is the miss of one fit. Two regions may be several fits apart.
+_MISSES_ADD_UP = 10
 
 
 def check_counting_numbers(
@@ -90,7 +93,8 @@ def check_approximation(
     """Run an approximation, and apply the three other checks to all its regions.
 
     A cluster is cut off at t = 0, so `steps` defaults to three more than the longest lag. With
-    cavity messages, neighbours disagree by design, so the constraints are not checked.
+    cavity messages, neighbours disagree by design, so the constraints are not checked. Clusters on
+    loops are fitted, so their constraints may be missed by a few times the run's `violation`.
     """
     engine = Engine(model, approximation, backend="numpy")
     if steps is None:
@@ -99,11 +103,14 @@ def check_approximation(
     beliefs = engine.beliefs(steps=steps, initial=initial)
     check_counting_numbers(regions)
     check_normalization(beliefs, tolerance=tolerance)
-    if approximation.messages is None:
-        check_constraints(regions, beliefs, tolerance=tolerance)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Caution)  # the constraints were judged above
-        check_normalization(engine.evolve(steps=steps, initial=initial), tolerance=tolerance)
+        warnings.simplefilter("ignore", Caution)  # the constraints are judged below
+        run = engine.evolve(steps=steps, initial=initial)
+    check_normalization(run, tolerance=tolerance)
+    if approximation.messages is None:
+        on_loops = any(region.role is None for region in regions.regions)
+        allowed = tolerance + on_loops * _MISSES_ADD_UP * (run.violation or 0)
+        check_constraints(regions, beliefs, tolerance=allowed)
 
 
 def _longest_lag(approximation: Approximation) -> int:
@@ -111,10 +118,10 @@ def _longest_lag(approximation: Approximation) -> int:
     for cluster in (*approximation.clusters, *(approximation.with_own_state or ())):
         if isinstance(cluster, NodeCluster):
             lags += [*cluster.centre, *cluster.neighbours]
-        elif isinstance(cluster, EdgeCluster):
-            lags += cluster.lags
-        else:
+        elif isinstance(cluster, Cluster):
             lags += [lag for _, lag in cluster.variables]
+        else:
+            lags += cluster.lags
     return max(lags)
 
 

@@ -174,19 +174,33 @@ def clusters(
     return cvm.NodeCluster(centre=centre, neighbours=draw(lags) | {1})
 
 
+def patterns() -> st.SearchStrategy[Any]:
+    """Clusters on each triangle, square, clique, ball or block, at lags 0 and 1."""
+    return st.one_of(
+        st.builds(cvm.LoopCluster, st.just(3)),
+        st.builds(cvm.LoopCluster, st.just(4), alternating=st.booleans(), chords=st.booleans()),
+        st.builds(cvm.BallCluster, st.just(1), alternating=st.booleans()),
+        st.builds(cvm.BlockCluster, st.just(2), st.integers(2, 3), alternating=st.just(True)),
+        st.just(cvm.CliqueCluster()),
+    )
+
+
 @st.composite
 def approximations(
-    draw: st.DrawFn, *, max_lag: int = 3, reads_own_state: bool = False
+    draw: st.DrawFn, *, max_lag: int = 3, reads_own_state: bool = False, loops: bool = False
 ) -> cvm.Approximation:
     """One of `clusters`, and at times a further node cluster or an edge cluster.
 
-    Many of them do not close, and some of those miss their constraints.
+    Many of them do not close, and some of those miss their constraints. With `loops`, each also has
+    one or two of `patterns`.
     """
     lags = st.sets(st.integers(0, min(max_lag, 2)), max_size=2)
     further = st.builds(cvm.NodeCluster, lags.map(lambda drawn: drawn | {0}), lags)
     on_edges = st.builds(cvm.EdgeCluster, lags.map(lambda drawn: drawn | {0}))
     first = draw(clusters(max_lag=max_lag, reads_own_state=reads_own_state))
-    return cvm.Approximation(first, *draw(st.lists(further | on_edges, max_size=1)))
+    more = draw(st.lists(further | on_edges, max_size=1))
+    around = draw(st.lists(patterns(), min_size=1, max_size=2)) if loops else []
+    return cvm.Approximation(first, more, around)
 
 
 @st.composite

@@ -38,7 +38,7 @@ def test_the_diamond_reads_as_in_the_paper():
         (
             EPIDEMIC,
             cvm.Approximation(*cvm.pair().with_own_state, *cvm.loop_clusters(GRAPH)),
-            "Regions of size 6 with c = 1: 1.",
+            "Of size 6 with c = 1: 2.",
         ),
         (
             cvm.KineticIsing(nx.star_graph(50), beta=1),

@@ -179,7 +179,7 @@ def only(*clusters, **options):
         ),
         (
             lambda: evolve(
-                SPINS, only(cvm.Cluster([(0, 0)]), *cvm.star().clusters, messages=cvm.Cavity())
+                SPINS, only(cvm.Cluster([(0, 0), (1, 0)]), cvm.star(), messages=cvm.Cavity())
             ),
             ValueError,
             "by role",
@@ -196,7 +196,7 @@ def only(*clusters, **options):
         (lambda: cvm.Cluster([1, 2]), ValueError, r"pairs \(node, lag\)"),
         (lambda: cvm.Cavity(absent=(-1, 2)), ValueError, "one probability"),
         (lambda: cvm.Approximation(), ValueError, "no cluster"),
-        (lambda: cvm.Approximation(cvm.loop_clusters(GRAPH)), TypeError, "unpack"),
+        (lambda: cvm.Approximation(cvm.diamond), TypeError, "brackets"),
         (lambda: cvm.depth(0), ValueError, "n is 0"),
         (lambda: cvm.depth(3, memory="1 GB"), TypeError, "memory is"),
     ],

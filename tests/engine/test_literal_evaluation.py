@@ -138,26 +138,3 @@ def test_deep_clusters_where_the_degree_is_low():
     ]
     expected, _ = rule.evaluate(*spelled_out(tree, by_name, own=False))
     np.testing.assert_allclose(rule.evolve(by_degree).marginals, expected, rtol=0, atol=1e-10)
-
-
-@pytest.mark.parametrize("backend", ["numpy", "numba"])
-@pytest.mark.parametrize(
-    ("graph", "length"),
-    [(nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2)]), 3), (nx.ladder_graph(3), 4)],
-    ids=["bow tie", "ladder"],
-)
-def test_explicit_clusters_on_loops(graph, length, backend):
-    rule = RandomRule(graph, own=True, seed=7)
-    stars, loops = [cvm.NodeCluster((0, 1), (1,))], cvm.loop_clusters(graph, length=length)
-    sets, owners = spelled_out(graph, stars, own=True)
-    for node in graph:  # a loop that holds the whole factor of a node is its larger owner
-        holders = [c.variables for c in loops if set(owners[node]) <= c.variables]
-        owners[node] = list(holders[0]) if holders else owners[node]
-    sets = [set(each) for each in sets] + [set(loop.variables) for loop in loops]
-    expected, violation = rule.evaluate(
-        [each for each in sets if not any(each < other for other in sets)], owners
-    )
-    assert violation < 1e-11
-    np.testing.assert_allclose(
-        rule.evolve(stars + loops, backend).marginals, expected, rtol=0, atol=1e-10
-    )

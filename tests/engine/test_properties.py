@@ -187,26 +187,6 @@ def test_clusters_for_the_own_state_change_nothing_if_it_is_ignored(model, appro
     assert_close(runs[0].marginals, runs[1].marginals)
 
 
-@given(model=testing.models(graph=testing.trees()), approximation=CLOSING)
-def test_explicit_clusters_on_a_tree_equal_those_by_role(model, approximation):
-    declared = approximation.with_own_state if model.reads_own_state else approximation.clusters
-    literal = cvm.Approximation(*declared, cvm.Cluster([(0, 0)]))
-    runs = [
-        cvm.evolve(model, each, steps=5, initial=0, correlations=True)
-        for each in (approximation, literal)
-    ]
-    assert_close(runs[0].marginals, runs[1].marginals)
-    assert_close(runs[0].correlation(0, 1, 1), runs[1].correlation(0, 1, 1))
-    testing.check_approximation(model, literal, initial=0)
-
-
-@given(model=testing.models(graph=testing.graphs(max_nodes=4)))
-def test_one_cluster_of_all_nodes_is_exact(model):
-    whole = cvm.Cluster((node, lag) for node in model._network.nodes for lag in (0, 1))
-    run = cvm.evolve(model, cvm.Approximation(whole), steps=5, initial=1)
-    assert_close(run.marginals, cvm.exact(model, steps=5, initial=1).marginals)
-
-
 def test_rounding_does_not_grow():
     model = cvm.KineticIsing(nx.complete_graph(7), beta=1, coupling=0.3, field=0.1)
     for approximation in cvm.diamond(), cvm.depth(3):

@@ -47,6 +47,17 @@ def epidemic() -> None:
     assert np.allclose(run.marginals, cvm.exact(model, steps=5, initial=initial).marginals)
 
 
+def loops() -> None:
+    Path("square.csv").write_text("source,target\na,b\nb,c\nc,d\nd,a\n", encoding="utf-8")
+    model = cvm.KineticIsing(cvm.read_network("square.csv"), beta=0.6)
+    truth = cvm.exact(model, steps=8, initial=1.0)
+    without, around = (
+        cvm.evolve(model, each, steps=8, initial=1.0).delta_m(truth)[-1]
+        for each in (cvm.diamond(), cvm.loops(4))
+    )
+    assert around < without / 2
+
+
 def observations() -> None:
     model = cvm.SIR(cvm.read_network("contacts.csv"), infection=0.3, recovery=0.0)
     seen, start = [("Bo", 1, "I"), ("Cy", 2, "S")], [0.9, 0.1, 0.0]
@@ -70,5 +81,6 @@ if __name__ == "__main__":
     assert Path(cvm.__file__).with_name("py.typed").is_file()
     spins()
     epidemic()
+    loops()
     observations()
     equilibrium()

@@ -1,4 +1,4 @@
-"""Derive the update rules: each region is built from its overlaps with those built before it."""
+"""The neighbourhoods of regions by role, laid on a small tree. Each serves every degree."""
 
 import functools
 from collections import defaultdict
@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import attrs
 
-from cvmgraph._engine.deriving.junction import junction_order
 from cvmgraph._engine.deriving.kinds import OWNER_RANK, Kind, Rank, edge_regions, node_regions, rank
-from cvmgraph._engine.deriving.rules import Marginal, RoleRegion, Rule, Source, Term
-from cvmgraph._regions.parts import Part, Scope
+from cvmgraph._engine.deriving.roles import Marginal, RoleRegion, Source, Update
+from cvmgraph._engine.deriving.rules import Neighbourhood, Rule, Term, derive
+from cvmgraph._regions.parts import Part, Scope, Variable
 
 # A kind of node, and the kinds that occur among its neighbours.
 Surrounding = tuple[int, tuple[int, ...]]
@@ -31,15 +31,18 @@ class _Built:
 class Derivation:
     """The rules that the observed parts depend on, and the marginals that each must deliver."""
 
-    rules: Mapping[Surrounding, tuple[Rule, ...]]  # of nodes and sites
-    edge_rules: tuple[Rule, ...]
+    at_nodes: Mapping[Surrounding, tuple[Update, ...]]
+    on_edges: tuple[Update, ...]
     kept: Mapping[RoleRegion, tuple[Marginal, ...]]
     observed: Mapping[RoleRegion, tuple[Marginal, ...]]
 
     @property
+    def updates(self) -> Iterator[Update]:
+        return (update for each in (*self.at_nodes.values(), self.on_edges) for update in each)
+
+    @property
     def closes(self) -> bool:
-        everywhere = (self.edge_rules, *self.rules.values())
-        return all(rule.closes for rules in everywhere for rule in rules)
+        return all(update.rule.closes for update in self.updates)
 
 
 class _Regions:
@@ -66,17 +69,18 @@ class _Regions:
             incident = (
                 edge for (near, _), parts in edges.items() if near == kind for edge in parts
             )
-            return RoleRegion(
-                kind, part, rank(part, (edge for edge in incident if part <= edge.site()))
-            )
+            within = (edge for edge in incident if part <= edge.site())
+            literal = kinds[kind].looped and part.scope is Scope.NODE
+            return RoleRegion(kind, part, rank(part, within), literal=literal)
 
         def of_edge(near: int, far: int, part: Part) -> RoleRegion:
             mirrored = (edge for edge in edges[near, far] if edge.flipped() in edges[near, far])
             sharing = (edge for edge in mirrored if edge != part == edge & edge.flipped())
-            return RoleRegion(near, part, rank(part, sharing), far)
+            literal = kinds[near].looped and kinds[far].looped and 0 in part.centre & part.neighbour
+            return RoleRegion(near, part, rank(part, sharing), far, literal=literal)
 
         self.of_node = [
-            [RoleRegion(number, kind.declaration.owner, OWNER_RANK, owns_factor=True)]
+            [RoleRegion(number, kind.declaration.owner, OWNER_RANK, None, True, kind.looped)]
             + [of_node(number, part) for part in _in_order(own[number])]
             for number, kind in enumerate(kinds)
         ]
@@ -116,10 +120,12 @@ class _Regions:
         built = self.built(region.kind, region.other, region.rank, 0)
         return any(region.part <= earlier.part for earlier in built)
 
-    def rule(self, region: RoleRegion, around: tuple[int, ...]) -> Rule:
+    def rule(self, region: RoleRegion, around: tuple[int, ...]) -> Rule[Source]:
         """The rule of a region, in the cheapest of its equal forms."""
         around = around if region.part.scope is Scope.NODE else ()
-        rule = self._from_overlaps(region, around, frozenset())
+        rule = derive(self._neighbourhood(region, around))
+        if region.literal:
+            return _by_role_alone(rule) if region.other is None else Rule(())
         if not rule.closes or region.part.scope is not Scope.NODE:
             return rule
         # An edge region that is itself a product of overlaps adds nothing to them.
@@ -129,56 +135,65 @@ class _Regions:
             for edge in self.of_edge[region.kind, other]
             if edge.part <= region.part and edge.rank < region.rank and self.rule(edge, ()).closes
         )
-        shorter = self._from_overlaps(region, around, products)
+        shorter = derive(self._neighbourhood(region, around, products))
         return self._substituted(shorter if shorter.closes else rule, around)
 
-    def _substituted(self, rule: Rule, around: tuple[int, ...]) -> Rule:
+    def _substituted(self, rule: Rule[Source], around: tuple[int, ...]) -> Rule[Source]:
         """Put in the product for a joint table of neighbours, so that it is never tabulated."""
-        if not rule.shared or rule.shared[0].part.scope is not Scope.NODE:
+        if not rule.shared or rule.shared[0].source.part.scope is not Scope.NODE:
             return rule
         source = rule.shared[0].source
         if source.marginal.region.owns_factor:
             return rule
-        inner = self._from_overlaps(source.marginal.region, around, frozenset())
-        if not inner.closes or any(term.part.scope is Scope.NODE for term in inner.shared):
+        inner = derive(self._neighbourhood(source.marginal.region, around))
+        if not inner.closes or any(term.source.part.scope is Scope.NODE for term in inner.shared):
             return rule
-        shared = (*(term.older(source.age) for term in inner.shared), *rule.shared[1:])
+        shared = (*(_older(term, source.age) for term in inner.shared), *rule.shared[1:])
         branches = tuple(
-            (other, (*(term.older(source.age) for term in first), *second))
+            (other, (*(_older(term, source.age) for term in first), *second))
             for (other, first), (_, second) in zip(inner.branches, rule.branches, strict=True)
         )
-        return Rule(rule.region, shared, branches, closes=True)
+        return Rule(shared, branches)
 
-    def _from_overlaps(
-        self, region: RoleRegion, around: tuple[int, ...], skipped: frozenset[RoleRegion]
-    ) -> Rule:
-        part = region.part
-        near = self.built(region.kind, region.other, region.rank, part.oldest)
-        views = {
-            other: self.built(region.kind, other, region.rank, part.oldest) for other in around
-        }
-        cliques = {
-            other: [part & seen.part for seen in built if seen.age or seen.region not in skipped]
-            for other, built in views.items()
-        }
-        shared = _largest(part & seen.part for seen in near)
-        shared_terms, closes = _conditionals(shared, [], near)
-        branches = []
-        for other, found in cliques.items():
-            own = [clique for clique in _largest([*found, *shared]) if clique not in shared]
-            terms, branch_closes = _conditionals(own, shared, views[other])
-            branches.append((other, terms))
-            closes &= branch_closes
-        return Rule(region, shared_terms, tuple(branches), closes)
+    def _neighbourhood(
+        self,
+        region: RoleRegion,
+        around: tuple[int, ...],
+        skipped: frozenset[RoleRegion] = frozenset(),
+    ) -> Neighbourhood[Source]:
+        def overlaps(other: int | None) -> list[Term[Source]]:
+            built = self.built(region.kind, other, region.rank, region.part.oldest)
+            met = {
+                region.part & seen.part for seen in built if seen.age or seen.region not in skipped
+            }
+            sources = (_source(part, built) for part in _in_order(met) if part)
+            return [Term(_on_tree(source.part), source) for source in sources if source]
+
+        return Neighbourhood(overlaps(region.other), [(other, overlaps(other)) for other in around])
+
+
+def _on_tree(part: Part) -> frozenset[Variable]:
+    """Place 1 is the neighbour in question, and place 2 stands for all the others."""
+    return frozenset(part.variables((1, 2) if part.scope is Scope.NODE else (1,)))
+
+
+def _older(term: Term[Source], steps: int) -> Term[Source]:
+    source = attrs.evolve(term.source, age=term.source.age + steps)
+    given = frozenset((place, lag + steps) for place, lag in term.given)
+    return Term(_on_tree(source.part), source, given)
+
+
+def _by_role_alone(rule: Rule[Source]) -> Rule[Source]:
+    """The terms that a literal region takes by role. It finds the others by their variables."""
+
+    def kept(terms: Iterable[Term[Source]]) -> tuple[Term[Source], ...]:
+        return tuple(term for term in terms if not term.source.marginal.region.literal)
+
+    return Rule(kept(rule.shared), tuple((other, kept(terms)) for other, terms in rule.branches))
 
 
 def _in_order(parts: Iterable[Part]) -> list[Part]:
     return sorted(parts, key=lambda part: part.key)
-
-
-def _largest(parts: Iterable[Part]) -> list[Part]:
-    found = {part for part in parts if part}
-    return _in_order(part for part in found if sum(part <= other for other in found) == 1)
 
 
 def _source(part: Part, built: Iterable[_Built]) -> Source | None:
@@ -194,21 +209,8 @@ def _source(part: Part, built: Iterable[_Built]) -> Source | None:
     return None
 
 
-def _conditionals(
-    cliques: Sequence[Part], earlier: Sequence[Part], built: Sequence[_Built]
-) -> tuple[tuple[Term, ...], bool]:
-    sets = [[frozenset(part.variables()) for part in parts] for parts in (cliques, earlier)]
-    order = junction_order(*sets)
-    terms = []
-    for position, given in order or [(position, frozenset()) for position in range(len(cliques))]:
-        source = _source(cliques[position], built)
-        assert source is not None
-        terms.append(Term(cliques[position], given, source))
-    return tuple(terms), order is not None
-
-
 @functools.lru_cache(maxsize=256)
-def derive(
+def derive_by_role(
     kinds: tuple[Kind, ...],
     surroundings: tuple[Surrounding, ...],
     wanted: frozenset[Part],
@@ -229,7 +231,7 @@ def derive(
             if source := _source(part, usable):
                 observed[source.marginal.region].append(source.marginal)
 
-    candidates: dict[RoleRegion, dict[Surrounding | None, Rule]] = defaultdict(dict)
+    candidates: dict[RoleRegion, dict[Surrounding | None, Rule[Source]]] = defaultdict(dict)
     for kind, around in surroundings:
         for region in regions.of_node[kind]:
             if not regions.is_marginal(region):
@@ -239,16 +241,17 @@ def derive(
             if not regions.is_marginal(region):
                 candidates[region][None] = regions.rule(region, ())
 
-    # A region that does not close is built even if nothing reads it, to measure its miss.
+    # A region that may need a fit is built even if nothing reads it, to measure its miss.
     needed = list(observed)
     for region, variants in candidates.items():
-        if region not in observed and not all(rule.closes for rule in variants.values()):
+        fitted = region.literal or not all(rule.closes for rule in variants.values())
+        if fitted and region not in observed:
             needed.append(region)
     kept: defaultdict[RoleRegion, dict[Marginal, None]] = defaultdict(dict)
-    rules: defaultdict[Surrounding | None, list[Rule]] = defaultdict(list)
+    rules: defaultdict[Surrounding | None, list[Update]] = defaultdict(list)
     for region in needed:  # the list grows as rules name their sources
         for surrounding, rule in candidates[region].items():
-            rules[surrounding].append(rule)
+            rules[surrounding].append(Update(region, rule))
             for term in rule.terms:
                 marginal = term.source.marginal
                 kept[marginal.region][marginal] = None

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from cvmgraph._factors.network import Network
-from cvmgraph._regions.parts import Part, Scope, closure, overlaps
-from cvmgraph._regions.placing import Declaration, RolePlacement
+from cvmgraph._regions.parts import Part, Scope, intersections, overlaps
+from cvmgraph._regions.placing import Declaration, Placement
 from cvmgraph._support.arrays import Integers
 
 Rank = tuple[object, ...]
@@ -22,13 +22,14 @@ class Kind:
 
     declaration: Declaration
     sites: frozenset[Part]
+    looped: bool = False  # whether they lie in a literal set
 
 
 @functools.cache
 def node_regions(declaration: Declaration) -> frozenset[Part]:
     """The intersections of a node's own clusters."""
     own = [part for part in declaration.clusters if part.scope is not Scope.EDGE]
-    return closure(own, own)
+    return intersections(own, own)
 
 
 @functools.cache
@@ -38,7 +39,7 @@ def edge_regions(near: Declaration, far: Declaration) -> frozenset[Part]:
     seeds = [shared for own in near.clusters for other in seen for shared in overlaps(own, other)]
     seeds += near.clusters if near.leaf else []
     seeds += seen if far.leaf else []
-    return closure(seeds, [*near.clusters, *seen])
+    return intersections(seeds, [*near.clusters, *seen])
 
 
 @functools.cache
@@ -51,17 +52,30 @@ def _kind(declaration: Declaration, around: tuple[Declaration, ...]) -> Kind:
     seeds += [part for part in on_edges if part.scope is Scope.SITE]
     for first, second in combinations(seen, 2):
         seeds += [shared for one in first for other in second for shared in overlaps(one, other)]
-    sites = closure(seeds, [*declaration.clusters, *(part for parts in seen for part in parts)])
+    sites = intersections(
+        seeds, [*declaration.clusters, *(part for parts in seen for part in parts)]
+    )
     return Kind(declaration, frozenset(site for site in sites if not site <= declaration.owner))
 
 
 def classify(
-    placement: RolePlacement, network: Network, *, leaves: bool
+    placement: Placement, network: Network, *, leaves: bool
 ) -> tuple[tuple[Kind, ...], Integers]:
     """The kinds of node, and the number of each node's kind. `leaves` sets those apart."""
+    kinds, numbers = _kinds_by_role(placement, network, leaves)
+    if not len(placement.sets):
+        return kinds, numbers
+    found, numbers = distinct_rows(np.column_stack([numbers, placement.looped]))
+    return tuple(attrs.evolve(kinds[kind], looped=bool(looped)) for kind, looped in found), numbers
+
+
+def _kinds_by_role(
+    placement: Placement, network: Network, leaves: bool
+) -> tuple[tuple[Kind, ...], Integers]:
     declarations, declared = placement.declarations, placement.declared
     if leaves:
-        found_pairs, declared = distinct_rows(np.column_stack([declared, network.degrees == 1]))
+        ends = (network.degrees == 1) & ~placement.looped
+        found_pairs, declared = distinct_rows(np.column_stack([declared, ends]))
         declarations = tuple(
             declarations[number].at_leaf() if leaf else declarations[number]
             for number, leaf in found_pairs
@@ -120,3 +134,8 @@ def rank(part: Part, edges: Iterable[Part]) -> Rank:
     """
     before = [(1, _size_order(edge), 0, _size_order(part)) for edge in edges]
     return min([(1, _size_order(part), 1), *before])
+
+
+def shared_rank(size: int) -> Rank:
+    """Shared regions follow those on an edge, smallest first. Size 0 stands for their estimates."""
+    return 1, ((False, 3),), int(size)

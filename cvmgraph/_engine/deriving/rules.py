@@ -1,67 +1,115 @@
-"""Update rules by role. One rule serves every node of a kind, whatever its degree."""
+"""The one derivation: a region's belief, from its overlaps with the regions built before it.
+
+Variables here are pairs (place, lag), and a source is whatever tells the planner where a belief is
+kept. So one rule serves every region with the same neighbourhood, whichever nodes it lies on.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Generic, TypeVar
 
 import attrs
 
-from cvmgraph._engine.deriving.kinds import Rank
-from cvmgraph._regions.parts import Part, Variable
+from cvmgraph._regions.counting import maximal_sets
+from cvmgraph._regions.junction import cyclic_core, junction_order
+from cvmgraph._regions.parts import Variable
+
+Origin = TypeVar("Origin", bound=Hashable)
 
 
 @attrs.frozen(cache_hash=True)
-class RoleRegion:
-    """A region that every node of one kind builds, or every edge from that kind to `other`."""
+class Term(Generic[Origin]):
+    """The belief of `variables`, conditional on those in `given`."""
 
-    kind: int
-    part: Part
-    rank: Rank
-    other: int | None = None
-    owns_factor: bool = False
-
-
-@attrs.frozen(cache_hash=True)
-class Marginal:
-    """A marginal of a region that is kept. On an edge it is kept for neighbours of kind `other`."""
-
-    region: RoleRegion
-    part: Part
-    other: int | None = None
+    variables: frozenset[Variable]
+    source: Origin
+    given: frozenset[Variable] = frozenset()
 
 
 @attrs.frozen
-class Source:
-    """Where a belief is read: a marginal kept `age` steps ago, by the neighbour if `far`."""
+class Neighbourhood(Generic[Origin]):
+    """What a region shares with those built before it. Of equal overlaps, the first is used."""
 
-    marginal: Marginal
-    age: int
-    far: bool
-
-
-@attrs.frozen
-class Term:
-    """The belief of `part`, conditional on the variables in `given`."""
-
-    part: Part
-    given: frozenset[Variable]
-    source: Source
-
-    def older(self, steps: int) -> "Term":
-        given = frozenset((place, lag + steps) for place, lag in self.given)
-        source = attrs.evolve(self.source, age=self.source.age + steps)
-        return Term(self.part.older(steps), given, source)
+    overlaps: Sequence[Term[Origin]]
+    # For each kind of neighbour, the overlaps that any one neighbour of that kind adds.
+    branches: Sequence[tuple[int, Sequence[Term[Origin]]]] = ()
+    # Whether declared loops run through it, so that overlaps are meant to form cycles.
+    looped: bool = False
 
 
 @attrs.frozen(cache_hash=True)
-class Rule:
-    """belief = (the factor, if owned) * the shared terms * the branch of each neighbour.
+class Rule(Generic[Origin]):
+    """belief = (the fit to `cycle`) * the shared terms * the branch of each neighbour.
 
-    Variables of the terms that the region lacks are summed over. If the rule does not close, the
-    terms are instead the marginals that the distribution of largest entropy must have.
+    A region that owns a transition factor is multiplied by that too. Variables that the region
+    lacks are summed over. If the rule does not close, all its terms are instead the marginals that
+    the distribution of largest entropy must have.
     """
 
-    region: RoleRegion
-    shared: tuple[Term, ...]
-    branches: tuple[tuple[int, tuple[Term, ...]], ...]  # for each kind of neighbour
-    closes: bool
+    shared: tuple[Term[Origin], ...]
+    branches: tuple[tuple[int, tuple[Term[Origin], ...]], ...] = ()
+    cycle: tuple[Term[Origin], ...] = ()
+    closes: bool = True
 
     @property
-    def terms(self) -> tuple[Term, ...]:
-        return self.shared + tuple(term for _, branch in self.branches for term in branch)
+    def terms(self) -> tuple[Term[Origin], ...]:
+        branches = (term for _, branch in self.branches for term in branch)
+        return (*self.cycle, *self.shared, *branches)
+
+
+@attrs.frozen(cache_hash=True)
+class Correction(Generic[Origin]):
+    """belief = estimate * product of (larger / estimate) ** k, then fitted to the targets.
+
+    Each of `larger` is what a larger shared region estimates for this one, with that region's
+    counting number k.
+    """
+
+    estimate: Term[Origin]
+    larger: tuple[tuple[Term[Origin], int], ...]
+    targets: tuple[Term[Origin], ...]
+
+    @property
+    def terms(self) -> tuple[Term[Origin], ...]:
+        return (self.estimate, *(term for term, _ in self.larger), *self.targets)
+
+
+def derive(neighbourhood: Neighbourhood[Origin]) -> Rule[Origin]:
+    """The product of the overlaps to the power of their counting numbers, as conditionals."""
+    overlaps = largest(neighbourhood.overlaps)
+    cycle: tuple[Term[Origin], ...] = ()
+    if neighbourhood.looped:
+        core = sorted(cyclic_core([term.variables for term in overlaps]))
+        cycle = tuple(overlaps[position] for position in core)
+    fitted = frozenset[Variable]().union(*(term.variables for term in cycle))
+    hanging = [term for term in overlaps if term not in cycle]
+    shared, closes = _conditionals(hanging, [fitted] if cycle else [])
+    earlier = [term.variables for term in overlaps]
+    branches = []
+    for kind, found in neighbourhood.branches:
+        own = [term for term in largest([*found, *overlaps]) if term.variables not in earlier]
+        terms, branch_closes = _conditionals(own, earlier)
+        branches.append((kind, terms))
+        closes &= branch_closes
+    return Rule(shared, tuple(branches), cycle, closes)
+
+
+def largest(overlaps: Sequence[Term[Origin]]) -> list[Term[Origin]]:
+    """The overlaps that lie within no other. They imply the rest."""
+    first: dict[frozenset[Variable], Term[Origin]] = {}
+    for term in overlaps:
+        first.setdefault(term.variables, term)
+    return [first[variables] for variables in maximal_sets(first)]
+
+
+def _conditionals(
+    overlaps: Sequence[Term[Origin]], earlier: Sequence[frozenset[Variable]]
+) -> tuple[tuple[Term[Origin], ...], bool]:
+    """Each overlap given what it shares with those before it, if they form a junction tree."""
+    order = junction_order([term.variables for term in overlaps], earlier)
+    if order is None:
+        return tuple(overlaps), False
+    covered, terms = frozenset[Variable]().union(*earlier), []
+    for term in (overlaps[position] for position, _ in order):
+        terms.append(Term(term.variables, term.source, term.variables & covered))
+        covered |= term.variables
+    return tuple(terms), True

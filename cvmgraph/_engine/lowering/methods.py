@@ -7,9 +7,8 @@ import attrs
 
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.lowering.tables import ALONG, ProgramWriter, Tensor, in_order
-from cvmgraph._regions.parts import Variable
+from cvmgraph._regions.parts import Variable, Variables
 
-Variables = tuple[Variable, ...]
 OWN, NEXT, INPUT = (0, 1), (0, 0), (1, 1)
 
 
@@ -49,33 +48,49 @@ class SeparableFormula:
 
 @attrs.frozen(cache_hash=True)
 class JointFormula:
-    """Any product of conditionals, or the fit to any marginals, and perhaps the factor.
+    """The fit to some marginals, times any product of conditionals, and perhaps the factor.
 
-    Its ports are the operands link by link, the results, and the misses if it does not close.
+    Its ports are the fitted operands, the others link by link, the results, and the miss of a fit.
     """
 
     states: int
+    fitted: tuple[Operand, ...]
+    sweeps: int | None  # None goes on until the fit settles
     links: tuple[tuple[Operand, ...], ...]  # multiplied in this order
     results: tuple[Variables, ...]
     factor: Variables | None  # the axes of its table
-    closes: bool
     renormalizes: bool
-    # Axes of the factor that do not matter to it, and that the region lacks.
-    idle: frozenset[Variable] = frozenset()
     # For some results, a link at which to take them, so that their variables can be summed out.
     taken_at: tuple[tuple[Variables, int], ...] = ()
 
 
+@attrs.frozen(cache_hash=True)
+class CorrectedFormula:
+    """An estimate times powers of its ratios to others, and then fitted to some marginals.
+
+    Its ports are the estimate, the others, the targets, the results, and the miss.
+    """
+
+    states: int
+    axes: Variables
+    powers: tuple[int, ...]
+    targets: tuple[Operand, ...]
+    sweeps: int
+    results: tuple[Variables, ...]
+    renormalizes: bool = False
+
+
 @functools.lru_cache(maxsize=4096)
-def lower(formula: SeparableFormula | JointFormula) -> ops.Program:
+def lower(formula: SeparableFormula | JointFormula | CorrectedFormula) -> ops.Program:
     writer = ProgramWriter(formula.states)
     results: Iterable[Tensor]
     if isinstance(formula, SeparableFormula):
         results, misses = _separable(writer, formula), None
-    else:
+    elif isinstance(formula, JointFormula):
         results, misses = _joint(writer, formula)
+    else:
+        results, misses = _corrected(writer, formula)
     for result in results:
-        # Constraints that are missed can lose probability.
         writer.write(
             writer.conditional(result, (), result.axes) if formula.renormalizes else result
         )
@@ -143,13 +158,12 @@ def _axes(table: Tensor | None) -> Variables:
 
 def _joint(writer: ProgramWriter, formula: JointFormula) -> tuple[list[Tensor], Tensor | None]:
     """Multiply link by link, and sum out each variable as soon as nothing later needs it."""
-    misses = None
-    if formula.closes:
-        links = [_conditionals(writer, link) for link in formula.links]
-        taken_at = dict(formula.taken_at)
-    else:
-        fitted, misses = _fit(writer, formula)
-        links, taken_at = [fitted], {}
+    links: list[Tensor | None] = []
+    misses, taken_at = None, dict(formula.taken_at)
+    if formula.fitted:
+        fitted, misses = _fit(writer, formula.fitted, None, formula.sweeps)
+        links.append(fitted)
+    links += [_conditionals(writer, link) for link in formula.links]
     links.append(_factor(writer, formula))
     direct = [axes for axes in dict.fromkeys(formula.results) if axes not in taken_at]
 
@@ -180,13 +194,31 @@ def _joint(writer: ProgramWriter, formula: JointFormula) -> tuple[list[Tensor], 
     return [found[axes] for axes in formula.results], misses
 
 
-def _fit(writer: ProgramWriter, formula: JointFormula) -> tuple[Tensor, Tensor]:
-    operands = [operand for link in formula.links for operand in link]
+def _corrected(writer: ProgramWriter, formula: CorrectedFormula) -> tuple[list[Tensor], Tensor]:
+    axes = formula.axes
+    table = estimate = writer.read(axes)
+    for power in formula.powers:
+        larger = writer.read(axes)
+        gain = writer.divide(larger, estimate) if power > 0 else writer.divide(estimate, larger)
+        for bit in range(abs(power).bit_length()):
+            gain = writer.contract(axes, gain, gain) if bit else gain
+            if abs(power) >> bit & 1:
+                table = writer.contract(axes, table, gain)
+    fitted, misses = _fit(writer, formula.targets, table, formula.sweeps)
+    found = _marginals(writer, fitted, formula.results)
+    return [found[result] for result in formula.results], misses
+
+
+def _fit(
+    writer: ProgramWriter, operands: Iterable[Operand], start: Tensor | None, sweeps: int | None
+) -> tuple[Tensor, Tensor]:
+    """The table, and its largest miss."""
     targets = [writer.conditional(writer.read(operand.axes), ()) for operand in operands]
-    fitted = writer.fit(targets)
+    fitted = writer.fit(targets, start, sweeps)
     marginals = _marginals(writer, fitted, [target.axes for target in targets])
-    misses = [writer.distance(marginals[target.axes], target) for target in targets]
-    return fitted, writer.join(((ALONG, len(misses)),), misses)
+    entries = ((ALONG, sum(writer.size(target.axes) for target in targets)),)
+    reached = writer.join(entries, [marginals[target.axes] for target in targets])
+    return fitted, writer.distance(reached, writer.join(entries, targets))
 
 
 def _factor(writer: ProgramWriter, formula: JointFormula) -> Tensor | None:
@@ -194,10 +226,7 @@ def _factor(writer: ProgramWriter, formula: JointFormula) -> Tensor | None:
         return None
     table = writer.new(formula.factor)
     writer.add(ops.Transition(table.register))
-    if not formula.idle:
-        return table
-    kept = [axis for axis in table.axes if axis not in formula.idle]
-    return writer.conditional(writer.contract(kept, table), [axis for axis in kept if axis[1]])
+    return table
 
 
 def _marginals(

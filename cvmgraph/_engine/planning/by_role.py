@@ -1,14 +1,15 @@
 """Plan rules by role over groups of like nodes. Nothing here is done node by node."""
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import attrs
 import numpy as np
 
-from cvmgraph._engine.deriving.by_role import Derivation, derive
-from cvmgraph._engine.deriving.kinds import Kind, classify, edge_regions, node_regions
-from cvmgraph._engine.deriving.rules import Marginal, Rule, Term
+from cvmgraph._engine.deriving.by_role import Derivation
+from cvmgraph._engine.deriving.loop_regions import Located, LoopRegions
+from cvmgraph._engine.deriving.roles import Marginal, Source, Update
+from cvmgraph._engine.deriving.rules import Term
 from cvmgraph._engine.lowering.formulas import (
     Setting,
     Use,
@@ -20,129 +21,115 @@ from cvmgraph._engine.lowering.formulas import (
 from cvmgraph._engine.lowering.methods import lower
 from cvmgraph._engine.lowering.program import Program
 from cvmgraph._engine.planning.oversize import require_addressable
-from cvmgraph._engine.planning.plan import MARGINALS, Access, Content, Miss, Plan, PlanWriter
-from cvmgraph._engine.planning.shapes import Numbering, Shape, number
-from cvmgraph._factors.markov import Model
+from cvmgraph._engine.planning.plan import TOLERATED_BY_ROLE, Access, Content, Miss, PlanWriter
+from cvmgraph._engine.planning.shapes import Numbering, Shape
 from cvmgraph._factors.network import Network
-from cvmgraph._regions.parts import Part, Scope
-from cvmgraph._regions.placing import RolePlacement
+from cvmgraph._regions.parts import MARGINALS, Part, Scope
 from cvmgraph._support.arrays import Booleans, Integers
-
-
-@attrs.frozen(eq=False)
-class RolePlanner:
-    network: Network
-    states: int
-    reads_own_state: bool
-    cavity: bool
-    kinds: tuple[Kind, ...]
-    numbering: Numbering
-
-    @staticmethod
-    def of(model: Model, placement: RolePlacement, *, cavity: bool) -> "RolePlanner":
-        network, states = model._network, len(model.states)
-
-        def planner(leaves: bool) -> RolePlanner:
-            kinds, kind_of = classify(placement, network, leaves=leaves)
-            numbering = number(network, kind_of, len(kinds), cavity=cavity)
-            return RolePlanner(network, states, model.reads_own_state, cavity, kinds, numbering)
-
-        # A leaf has fewer regions than other nodes. That changes nothing where the rules close.
-        uniform = planner(leaves=False)
-        return uniform if uniform.derivation(()).closes else planner(leaves=True)
-
-    @property
-    def longest_lag(self) -> int:
-        parts = (part for kind in self.kinds for part in kind.declaration.clusters)
-        return max((part.oldest for part in parts), default=0)
-
-    def derivation(self, wanted: Iterable[Part]) -> Derivation:
-        surroundings = tuple(sorted({shape.surrounding for shape in self.numbering.shapes}))
-        return derive(self.kinds, surroundings, frozenset([MARGINALS, *wanted]), self.cavity)
-
-    def held(self, parts: Iterable[Part]) -> set[Part]:
-        """Those of `parts` that a region holds somewhere."""
-        observed = self.derivation(parts).observed.values()
-        return {marginal.part for marginals in observed for marginal in marginals}
-
-    def plan(self, wanted: Iterable[Part] | None, *, only: Shape | None = None) -> Plan:
-        """A plan that gives the `wanted` parts in each step, or with None every region.
-
-        With `only`, it has the groups of that shape alone, which serves to count their cost.
-        """
-        if wanted is None:
-            declared = [kind.declaration for kind in self.kinds]
-            edges = [edge_regions(near, far) for near in declared for far in declared]
-            regions = set[Part]().union(*map(node_regions, declared), *edges)
-            wanted = {part for part in regions if part.centre or part.scope is Scope.NODE}
-            wanted |= {declaration.owner for declaration in declared}
-            wanted |= {site for kind in self.kinds for site in kind.sites}
-        return _Assembly(self, self.derivation(wanted)).plan(only)
 
 
 @functools.lru_cache(maxsize=4096)
 def _program(
-    rule: Rule, results: tuple[Marginal, ...], counts: tuple[tuple[int, int], ...], setting: Setting
+    update: Update,
+    results: tuple[Marginal, ...],
+    counts: tuple[tuple[int, int], ...],
+    setting: Setting,
 ) -> tuple[Program, list[Use]]:
     ends = np.cumsum([count for _, count in counts]).tolist()
     columns = {
         other: slice(end - count, end) for (other, count), end in zip(counts, ends, strict=True)
     }
-    method = separable_formula if is_separable(rule, results) else joint_formula
-    formula, uses = method(rule, results, columns, setting)
+    method = separable_formula if is_separable(update, results) else joint_formula
+    formula, uses = method(update, results, columns, setting)
     return lower(formula), uses
 
 
-class _Assembly:
+@attrs.frozen(eq=False, slots=False)
+class RoleAssembly:
     """Binds the ports of each program to rows of memory."""
 
-    def __init__(self, planner: RolePlanner, derivation: Derivation) -> None:
-        self.network, self.numbering, self.cavity = (
-            planner.network,
-            planner.numbering,
-            planner.cavity,
-        )
-        self.derivation = derivation
-        self.writer = PlanWriter(len(self.network.nodes), planner.states)
-        self.setting = Setting(planner.states, planner.reads_own_state, not derivation.closes)
+    network: Network
+    numbering: Numbering
+    derivation: Derivation
+    setting: Setting
+    writer: PlanWriter
+    cavity: bool
 
-    def plan(self, only: Shape | None) -> Plan:
+    def add_groups(self, only: Shape | None) -> None:
         if self.cavity:
             self.writer.keep(MARGINALS, 1)
         # The widest nodes come first, so that a refusal names the worst of them.
         for shape in (
             [only] if only else sorted(self.numbering.shapes, key=lambda shape: -shape.degree)
         ):
-            for rule in self.derivation.rules[shape.surrounding]:
-                self._add(rule, _Members.of_shape(shape, self.network), shape.counts)
-        for rule in () if only else self.derivation.edge_rules:
-            assert rule.region.other is not None
-            slots = self.numbering.arcs[rule.region.kind, rule.region.other]
-            self._add(rule, _Members.of_arcs(slots, self.network, self.numbering), ((0, 1),))
-        return self.writer.finish()
+            for update in self.derivation.at_nodes[shape.surrounding]:
+                if not update.region.literal:
+                    self._add(update, _Members.of_shape(shape, self.network), shape.counts)
+        for update in () if only else self.derivation.on_edges:
+            assert update.region.other is not None
+            if not update.region.literal:
+                slots = self.numbering.arcs[update.region.kind, update.region.other]
+                self._add(update, self._members_at(slots, True), ((0, 1),))
 
-    def _add(self, rule: Rule, members: "_Members", counts: tuple[tuple[int, int], ...]) -> None:
-        region = rule.region
+    def take_results(
+        self, regions: LoopRegions, deliver: Callable[[Located, Hashable, Integers], None]
+    ) -> None:
+        """Have the literal regions write the marginals that are kept or observed by role."""
+        for role in regions.copies:
+            kept = self.derivation.kept[role]
+            for position, marginal in enumerate(kept + self.derivation.observed[role]):
+                if marginal.part.scope is not Scope.NODE:
+                    found = regions.locate(role, marginal.part, marginal.other)
+                    members = self._members_at(found.at, marginal.other is not None)
+                    key, _, rows = (
+                        self._keep(marginal, members, None)
+                        if position < len(kept)
+                        else self._observe(marginal.part, members, None)
+                    )
+                    deliver(found, key, rows)
+
+    def read_at(self, source: Source, at: Integers, on_edges: bool) -> Access:
+        """What literal regions read by role, at these slots or nodes."""
+        return self._read(source, self._members_at(at, on_edges), None)
+
+    def observe_at(self, part: Part, at: Integers) -> Integers:
+        return self._observe(part, self._members_at(at, part.scope is Scope.EDGE), None)[2]
+
+    def _members_at(self, at: Integers, on_edges: bool) -> "_Members":
+        if on_edges:
+            nodes, rows = self.network.owners[at], self.numbering.speaker_rows[at]
+            return _Members(self.network, None, nodes, at[:, None], rows, None)
+        return _Members(self.network, None, at, at[:, None][:, :0], self._node_rows[at], None)
+
+    @functools.cached_property
+    def _node_rows(self) -> Integers:
+        rows = np.zeros(len(self.network.nodes), np.int64)
+        for shape in self.numbering.shapes:
+            rows[shape.nodes] = shape.rows
+        return rows
+
+    def _add(
+        self, update: Update, members: "_Members", counts: tuple[tuple[int, int], ...]
+    ) -> None:
+        region = update.region
         kept, observed = self.derivation.kept[region], self.derivation.observed[region]
         results = kept + observed
-        if region.part.scope is Scope.NODE and not is_separable(rule, results):
-            variables = members.slots.shape[1] * joint_width(rule, results)
+        if region.part.scope is Scope.NODE and not is_separable(update, results):
+            variables = members.slots.shape[1] * joint_width(update, results)
             require_addressable(self.network, int(members.nodes[0]), self.setting.states, variables)
-        program, uses = _program(rule, results, counts, self.setting)
+        program, uses = _program(update, results, counts, self.setting)
         accesses = []
         for use in uses:
             if isinstance(use.subject, Term):
-                accesses.append(self._read(use.subject, members, use.columns))
+                accesses.append(self._read(use.subject.source, members, use.columns))
             elif use.subject < len(kept):
                 accesses.append(self._keep(results[use.subject], members, use.columns))
             else:
                 accesses.append(self._observe(results[use.subject].part, members, use.columns))
-        if not rule.closes:
+        if not update.rule.closes:
             key = (region, members.shape)
-            self.writer.store(
-                key, len(members.nodes), sum(isinstance(use.subject, Term) for use in uses)
-            )
-            self.writer.misses.append(Miss(key, members.nodes, region.part))
+            self.writer.store(key, len(members.nodes), 1)
+            self.writer.misses.append(Miss(key, members.nodes, region.part, TOLERATED_BY_ROLE))
             accesses.append((key, 0, members.own_rows))
         slots = members.slots if region.owns_factor else None
         self.writer.group(region.rank, program, accesses, members.nodes, slots)
@@ -153,8 +140,8 @@ class _Assembly:
             return self.numbering.members[kind]
         return len(self.numbering.arcs[kind, marginal.other])
 
-    def _read(self, term: Term, members: "_Members", columns: slice | None) -> Access:
-        marginal, age, far = term.source.marginal, term.source.age, term.source.far
+    def _read(self, source: Source, members: "_Members", columns: slice | None) -> Access:
+        marginal, age, far = source.marginal, source.age, source.far
         if marginal.part.scope is Scope.NODE:
             return (marginal, members.shape), age, members.own_rows
         self._declare(marginal, marginal.part, self._rows(marginal))
@@ -262,11 +249,6 @@ class _Members:
     def of_shape(shape: Shape, network: Network) -> "_Members":
         absent = shape.absent if shape.cavity else None
         return _Members(network, shape, shape.nodes, shape.slots, shape.rows, absent)
-
-    @staticmethod
-    def of_arcs(slots: Integers, network: Network, numbering: Numbering) -> "_Members":
-        nodes, rows = network.owners[slots], numbering.speaker_rows[slots]
-        return _Members(network, None, nodes, slots[:, None], rows, None)
 
     @functools.cached_property
     def own_rows(self) -> Integers:

@@ -12,10 +12,14 @@ import numpy as np
 
 from cvmgraph._engine.lowering.methods import product_of_marginals
 from cvmgraph._engine.lowering.program import Program
-from cvmgraph._regions.parts import Part, Scope
+from cvmgraph._regions.parts import MARGINALS as MARGINALS
+from cvmgraph._regions.parts import Part
+from cvmgraph._regions.sets import Sets
 from cvmgraph._support.arrays import Floats, Integers
 
-MARGINALS = Part.of(Scope.SITE, (0,))
+# The misses beyond which a run warns. Clusters by role are meant to close, up to rounding. Loops
+# that share edges cannot meet all their constraints, and do well in spite of it.
+TOLERATED_BY_ROLE, TOLERATED_ON_LOOPS = 1e-8, 0.05
 
 
 @attrs.frozen
@@ -76,11 +80,12 @@ class Content:
 
 @attrs.frozen(eq=False)
 class Miss:
-    """A store with a row for each of `nodes`: how far its fitted region misses each overlap."""
+    """A store with a row for each of `nodes`: how far a fitted region misses its overlaps."""
 
     key: Hashable
     nodes: Integers
-    region: Any  # a `Part`, or for each row a set of variables
+    region: Part | Sets  # by role, or the variables of each row
+    tolerated: float
 
 
 @attrs.frozen(eq=False)
@@ -140,6 +145,9 @@ class PlanWriter:
             self._contents.append(content)
         if observed is not None:
             self._observed[observed].append(content)
+
+    def observed(self, part: Part) -> Sequence[Content]:
+        return self._observed.get(part, ())
 
     def group(
         self,

@@ -10,11 +10,10 @@ import numpy as np
 from cvmgraph._factors.graph import Reduced
 from cvmgraph._factors.graph_tables import Block, Factor, scatter, summed_to
 from cvmgraph._factors.labels import listing
-from cvmgraph._jobs.equilibrium.layout import offsets, runs
 from cvmgraph._jobs.equilibrium.triangulation import CHEAP_BYTES, cheap_cliques
 from cvmgraph._regions.counting import SetIndex
 from cvmgraph._regions.graph import Region, RegionGraph
-from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.arrays import Floats, Integers, offsets, runs
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.memory import memory_limit, require_memory
 

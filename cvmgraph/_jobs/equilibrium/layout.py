@@ -11,7 +11,7 @@ import numpy as np
 from cvmgraph._factors.graph import Reduced
 from cvmgraph._factors.graph_tables import Block, gather, like_shapes, spread_over
 from cvmgraph._jobs.equilibrium.regions import Regions, couplings
-from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.arrays import Floats, Integers, offsets
 from cvmgraph._support.memory import require_memory
 
 # What message passing holds at once for an entry of a table, and for each link to it.
@@ -196,16 +196,6 @@ def _layout(
 
 def _joined(parts: Sequence[Any]) -> Integers:
     return np.concatenate([np.asarray(part, dtype=np.int64) for part in parts or [()]])
-
-
-def offsets(lengths: Integers) -> Integers:
-    """Where each of some runs begins if they lie end to end, and then where the last one ends."""
-    return _joined([[0], np.cumsum(lengths)])
-
-
-def runs(begins: Integers, lengths: Integers) -> Integers:
-    """The ranges from each begin, of these lengths, end to end."""
-    return np.arange(lengths.sum()) + np.repeat(begins - offsets(lengths)[:-1], lengths)
 
 
 def independent_groups(layout: Layout) -> list[Integers]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvmgraph._factors.graph import Reduced
 from cvmgraph._factors.graph_tables import Block
-from cvmgraph._jobs.equilibrium.layout import Layout, Tier, independent_groups, runs
+from cvmgraph._jobs.equilibrium.layout import Layout, Tier, independent_groups
 from cvmgraph._jobs.equilibrium.numpy_sweeps import (
     FLOOR,
     NumpySweeps,
@@ -19,7 +19,7 @@ from cvmgraph._jobs.equilibrium.numpy_sweeps import (
 )
 from cvmgraph._jobs.equilibrium.pace import Pace
 from cvmgraph._regions.functional import free_energy
-from cvmgraph._support.arrays import Floats
+from cvmgraph._support.arrays import Floats, runs
 from cvmgraph._support.errors import InvalidValueError
 
 Method = Literal["parallel", "sequential", "double-loop"]

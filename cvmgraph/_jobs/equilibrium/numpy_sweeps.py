@@ -18,8 +18,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from cvmgraph._jobs.equilibrium.layout import Layout, offsets, runs
-from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._jobs.equilibrium.layout import Layout
+from cvmgraph._support.arrays import Floats, Integers, offsets, runs
 
 # Diverging messages stop here, so that they neither overflow nor pass for true zeros.
 FLOOR = -1e100

@@ -8,9 +8,9 @@ import numpy as np
 
 from cvmgraph._factors.graph import Reduced
 from cvmgraph._factors.graph_tables import Block, scatter
-from cvmgraph._jobs.equilibrium.layout import Layout, bethe_layout, runs
+from cvmgraph._jobs.equilibrium.layout import Layout, bethe_layout
 from cvmgraph._jobs.equilibrium.messages import Settings, pass_messages
-from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.arrays import Floats, Integers, runs
 
 _COLDER = 3.0  # the power of the factors at which beliefs are rounded
 _SWEEPS = Settings("sequential", 0.5, 1e-3, 100, "auto", silent=True)

@@ -103,6 +103,11 @@ class Engine:
         """For each node that exceeds the memory budget, the name of what it uses instead."""
         return dict(self._solver.fallbacks)
 
+    @property
+    def omitted(self) -> list[tuple[Hashable, ...]]:
+        """The nodes of each loop that has no cluster, since it passes through too wide a node."""
+        return self._solver.omitted.listed()
+
     def with_model(self, model: Model) -> "Engine":
         """An engine for another model. It reuses the plan if only numbers differ."""
         twin = object.__new__(Engine)

@@ -134,7 +134,7 @@ class Flow:
 
     def violation(self, time: float, worst: Violation) -> Violation:
         found = self.machine.violation(self.memory, NOW, Violation())
-        return worst if worst.size >= found.size else attrs.evolve(found, time=time)
+        return worst | attrs.evolve(found, time=time)
 
     def _choose(self, evaluations: int) -> None:
         self.machine, self._planned = self._machine_for(evaluations), evaluations

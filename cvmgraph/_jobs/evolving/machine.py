@@ -71,12 +71,17 @@ def prepare(
 
 @attrs.frozen
 class Violation:
-    """The largest miss of a constraint, and where it was if a fitted region had it."""
+    """The largest miss of a constraint, and the fit that most exceeded what is tolerated of it."""
 
     size: float = 0.0
+    excess: float = 0.0  # that fit's miss over the tolerated one
     time: float = 0
     miss: Miss | None = None
     row: int = 0
+
+    def __or__(self, other: "Violation") -> "Violation":
+        worse = other if other.excess > self.excess else self
+        return attrs.evolve(worse, size=max(self.size, other.size))
 
 
 class Machine:
@@ -160,13 +165,15 @@ class Machine:
         lost = np.abs(sum(marginals.T) - 1).max(initial=0)
         if math.isnan(lost):
             raise FloatingPointError(f"the beliefs at t = {time} are not numbers")
-        found = [earlier, Violation(float(lost), time)]
+        worst = earlier | Violation(float(lost))
         for miss in self.plan.misses:
-            sizes = self.table(miss.key, memory, time).max(axis=1)
-            found.append(Violation(float(sizes.max()), time, miss, int(sizes.argmax())))
+            sizes = self.table(miss.key, memory, time).ravel()
+            row = int(sizes.argmax())
+            size = float(sizes[row])
+            worst |= Violation(size, size / miss.tolerated, time, miss, row)
         if self._cavity and NEIGHBOUR_PAIR in self.plan.stores:
             states = marginals.shape[1]
             pairs = self.table(NEIGHBOUR_PAIR, memory, time).reshape(-1, states, states)
             own = self.table(MARGINALS, memory, time - 1)[self.model._network.neighbours]
-            found.append(Violation(float(np.abs(np.einsum("rsx->rx", pairs) - own).max()), time))
-        return max(found, key=lambda each: each.size)
+            worst |= Violation(float(np.abs(np.einsum("rsx->rx", pairs) - own).max()))
+        return worst

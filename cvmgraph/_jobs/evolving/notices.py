@@ -2,23 +2,33 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from itertools import takewhile
 
-from cvmgraph._approximations import diamond, pair, star
+from cvmgraph._approximations import diamond, loops, pair, star
 from cvmgraph._engine.planning.costs import cost_of
+from cvmgraph._engine.planning.plan import TOLERATED_BY_ROLE, TOLERATED_ON_LOOPS
 from cvmgraph._engine.planning.planner import planner_for
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Violation
-from cvmgraph._regions.approximation import Approximation
+from cvmgraph._regions.approximation import Approximation, clusters_for
+from cvmgraph._regions.clusters import EdgeCluster, NodeCluster
+from cvmgraph._regions.covering import Omitted
 from cvmgraph._regions.parts import Part, Scope
+from cvmgraph._regions.patterns import LoopCluster
 from cvmgraph._support.errors import TooLargeError
 
-TOLERATED_MISS = 1e-8
+
+def tolerated_miss(approximation: Approximation) -> float:
+    """For a caller who knows the size of a miss, and not its region."""
+    clusters = (*approximation.clusters, *(approximation.with_own_state or ()))
+    by_role = all(isinstance(each, NodeCluster | EdgeCluster) for each in clusters)
+    return TOLERATED_BY_ROLE if by_role else TOLERATED_ON_LOOPS
 
 
 def violation_warning(violation: Violation, model: Model) -> str | None:
     """None unless a fitted region misses a constraint."""
     miss = violation.miss
-    if miss is None or violation.size <= TOLERATED_MISS:
+    if miss is None or violation.excess <= 1:
         return None
     nodes = model._network.nodes
     if isinstance(miss.region, Part):
@@ -28,12 +38,13 @@ def violation_warning(violation: Violation, model: Model) -> str | None:
             who = "its neighbours" if part.scope is Scope.NODE else "a neighbour"
             region += f" and {who} at lags {tuple(sorted(part.neighbour))}"
     else:
-        variables = sorted(miss.region[violation.row])
-        region = f"the (node, lag) pairs {[(nodes[node], lag) for node, lag in variables]}"
+        variables = sorted(miss.region.variables(violation.row))
+        pairs = [(nodes[node % len(nodes)], lag) for node, lag in variables]
+        region = f"the (node, lag) pairs {pairs}"
     return (
         f"the clusters do not close: at t = {violation.time:.10g} the region of {region} misses a "
-        f"constraint to its overlaps by {violation.size:.2g}; `explain` lists those regions, and "
-        "`compare` shows whether the result is still of use"
+        f"constraint to its overlaps by {violation.excess * miss.tolerated:.2g}; `explain` lists "
+        "those regions, and `compare` shows whether the result is still of use"
     )
 
 
@@ -47,6 +58,16 @@ def fallback_warning(approximation: Approximation, fallbacks: Mapping[Hashable, 
     )
 
 
+def omission_warning(approximation: Approximation, omitted: Omitted) -> str:
+    network, hubs = omitted.network, omitted.hubs()
+    return (
+        f"to keep within its memory budget, {approximation.name} leaves out the loops through "
+        f"{len(hubs):,} of the nodes, those of degree {network.degrees[hubs[-1]]} or more, such as "
+        f"{network.nodes[hubs[0]]!r}; `Engine.omitted` lists the loops, and `memory` sets "
+        "the budget"
+    )
+
+
 def refusal_with_remedy(
     error: TooLargeError, approximation: Approximation, model: Model
 ) -> TooLargeError:
@@ -55,13 +76,28 @@ def refusal_with_remedy(
         "no approximation fits. Write a rule of your own as a WeightedSum or SumOfProducts, round "
         "couplings to multiples of one unit, or run a built-in model with simulate"
     )
-    for candidate in diamond(), pair(), star():
-        try:
-            cost_of(planner_for(candidate, model).plan(()), model, 1).require_room(model, 1)
-        except TooLargeError:
-            continue
-        remedy = f"{candidate.name}() fits"
-        if candidate == diamond():
+    fitting = (each for each in (diamond(), pair(), star()) if _fits(each, model))
+    if found := next(fitting, None):
+        remedy = f"{found.name}() fits"
+    if found == diamond():
+        clusters = clusters_for(approximation, model)
+        longest = max(
+            (each.length for each in clusters if isinstance(each, LoopCluster)), default=0
+        )
+        shorter = list(takewhile(lambda each: _fits(each, model), map(loops, range(3, longest))))
+        if shorter:
+            remedy = f"{shorter[-1].name} fits, and a smaller `memory` leaves out more loops"
+        elif not longest:
             remedy += ", and depth(n, memory=...) falls back on it at such nodes"
-        break
     return TooLargeError(f"with {approximation.name}, {error}; {remedy}")
+
+
+def _fits(approximation: Approximation, model: Model) -> bool:
+    try:
+        planner = planner_for(approximation, model)
+        # Placing the loops has checked their size, and planning them would take long.
+        if not len(planner.placement.sets):
+            cost_of(planner.plan(()), model, 1).require_room(model, 1)
+    except TooLargeError:
+        return False
+    return True

@@ -8,10 +8,11 @@ from typing import Any
 
 from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._engine.lowering.tangent import INSTANT
+from cvmgraph._engine.planning.budgets import spend_budget
 from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.flows import with_derivatives
 from cvmgraph._engine.planning.plan import MARGINALS, Plan
-from cvmgraph._engine.planning.planner import planner_for, spend_budget
+from cvmgraph._engine.planning.planner import planner_for
 from cvmgraph._factors.markov import EulerStep, Model, require_model
 from cvmgraph._factors.timeline import periods
 from cvmgraph._jobs.evolving.drift import Drift, find_drift
@@ -25,7 +26,12 @@ from cvmgraph._jobs.evolving.machine import (
     prepare,
     repays_compiling,
 )
-from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy, violation_warning
+from cvmgraph._jobs.evolving.notices import (
+    fallback_warning,
+    omission_warning,
+    refusal_with_remedy,
+    violation_warning,
+)
 from cvmgraph._jobs.evolving.pace import Pace
 from cvmgraph._regions.approximation import Approximation, budget_of, require_approximation
 from cvmgraph._regions.limits import continuous_limit
@@ -74,6 +80,9 @@ class Solver:
         # A sweep replaces this, to gather the words of its workers.
         self.tell: Callable[[str], object] = functools.partial(caution, kind=Drifting)
         self._drifts: dict[float, Drift | None] = {}
+        self.omitted = self._planner.placement.omitted
+        if self.omitted:
+            caution(omission_warning(self.declared, self.omitted))
         self._lock = threading.Lock()
         # The first two depend on structure alone. A key also says if it is compiled, and if steady.
         self._plans: dict[Wanted, Plan] = {}
@@ -115,7 +124,7 @@ class Solver:
 
     def pairs(self) -> set[Kind]:
         """The kinds of pair that a region holds."""
-        lags = range(1 if self.model.continuous else self._planner.longest_lag + 1)
+        lags = range(1 if self.model.continuous else self._planner.placement.longest_lag + 1)
         kinds = [(True, lag) for lag in lags] + [(False, lag) for lag in lags if lag]
         held = self._planner.held(map(pair_part, kinds))
         return {kind for kind in kinds if pair_part(kind) in held}

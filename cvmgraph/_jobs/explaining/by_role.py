@@ -3,9 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+import attrs
+
 from cvmgraph._engine.deriving.by_role import Derivation
-from cvmgraph._engine.deriving.rules import Rule, Term
-from cvmgraph._engine.planning.by_role import RolePlanner
+from cvmgraph._engine.deriving.roles import Source, Update
+from cvmgraph._engine.deriving.rules import Term
+from cvmgraph._engine.planning.planner import Planner
 from cvmgraph._jobs.explaining import notation as write
 from cvmgraph._jobs.explaining.explanation import Equation, Section
 from cvmgraph._jobs.explaining.notation import filled, joined, probability, role_names, symbol
@@ -18,9 +21,11 @@ _DRAWN_NEIGHBOURS = "jkl"
 _NEIGHBOURS = symbol("j in N(i),  d_i = |N(i)|", r"j \in \partial i, \quad d_i = |\partial i|")
 
 
-def role_sections(planner: RolePlanner) -> Iterator[Section]:
-    derivation = planner.derivation(())
+def role_sections(planner: Planner) -> Iterator[Section]:
+    derivation = planner.derivation()
     for number, kind in enumerate(planner.kinds):
+        if kind.looped:
+            continue
         where = ""
         if len(planner.kinds) > 1:
             shapes = [shape for shape in planner.numbering.shapes if shape.kind == number]
@@ -113,19 +118,21 @@ def _constraints(numbers: Mapping[Part, Equation]) -> Iterator[Equation | str]:
                 yield _marginal(outer, inner)
 
 
-def _equations(planner: RolePlanner, derivation: Derivation, kind: int) -> Iterator[Equation | str]:
-    rules = [rule for (own, _), each in derivation.rules.items() if own == kind for rule in each]
+def _equations(planner: Planner, derivation: Derivation, kind: int) -> Iterator[Equation | str]:
+    updates = [
+        each for (own, _), found in derivation.at_nodes.items() if own == kind for each in found
+    ]
     # The rule of a node with fewer kinds of neighbour only lacks their products.
-    rules = [rule for rule in rules if not any(_extends(other, rule) for other in rules)]
-    rules += [rule for rule in derivation.edge_rules if rule.region.kind == kind]
+    updates = [each for each in updates if not any(_extends(other, each) for other in updates)]
+    updates += [each for each in derivation.on_edges if each.region.kind == kind]
     several = len(planner.kinds) > 1
     if planner.cavity:
         yield (
             "Each node also runs one cavity copy for each neighbour, in which the state of that "
             "neighbour is averaged. What j hands to i, marked j->i, comes from its copy without i."
         )
-    for rule in sorted(dict.fromkeys(rules), key=lambda rule: rule.region.rank):
-        region = rule.region
+    for update in sorted(dict.fromkeys(updates), key=lambda each: each.region.rank):
+        region, rule = update.region, update.rule
         if several and region.other is not None:
             yield f"For a neighbour j of kind {region.other + 1}:"
         if not rule.closes:
@@ -137,8 +144,8 @@ def _equations(planner: RolePlanner, derivation: Derivation, kind: int) -> Itera
             yield "The region that owns the transition factor:"
         else:
             yield "Then, from its overlaps with the regions built before it:"
-        yield _rule(rule, planner)
-        if rule.closes and not several and (powers := _with_counting_numbers(rule, planner)):
+        yield _rule(update, planner)
+        if rule.closes and not several and (powers := _with_counting_numbers(update, planner)):
             yield "With the counting numbers of its overlaps, that is:"
             yield powers
         results = (*derivation.observed[region], *derivation.kept[region])
@@ -150,17 +157,18 @@ def _equations(planner: RolePlanner, derivation: Derivation, kind: int) -> Itera
             yield from (_marginal(region.part, part) for part in parts)
 
 
-def _extends(longer: Rule, rule: Rule) -> bool:
-    same = (longer.region, longer.shared, longer.closes) == (rule.region, rule.shared, rule.closes)
-    return same and set(rule.branches) < set(longer.branches)
+def _extends(longer: Update, shorter: Update) -> bool:
+    same = attrs.evolve(longer.rule, branches=shorter.rule.branches) == shorter.rule
+    fewer = set(shorter.rule.branches) < set(longer.rule.branches)
+    return longer.region == shorter.region and same and fewer
 
 
-def _term(term: Term, planner: RolePlanner, *, conditional: bool = True) -> Equation:
+def _term(term: Term[Source], planner: Planner, *, conditional: bool = True) -> Equation:
     source = term.source
     copied = planner.cavity and (source.far or source.marginal.other is not None)
     name = symbol("P_j->i", r"P_{j \to i}") if copied else None
-    given = term.given if conditional else ()
-    return probability(term.part.variables(), role_names(term.part), given, name)
+    given = (variable for variable in term.given if conditional and variable[0] < 2)
+    return probability(source.part.variables(), role_names(source.part), given, name)
 
 
 def _over_neighbours(body: Equation, kind: int | None, *, product: bool = True) -> Equation:
@@ -172,20 +180,21 @@ def _over_neighbours(body: Equation, kind: int | None, *, product: bool = True) 
     return filled("%s for %s", r"%s \mbox{ for } %s", body, which)
 
 
-def _completed(rule: Rule, planner: RolePlanner, pieces: list[Equation]) -> Equation:
+def _completed(update: Update, planner: Planner, pieces: list[Equation]) -> Equation:
     """The left side, the factor, and the sum over variables that the region lacks."""
-    part = rule.region.part
-    held = {variable for term in rule.terms for variable in term.part.variables()}
+    part, rule = update.region.part, update.rule
+    held = {variable for term in rule.terms for variable in term.source.part.variables()}
     body = write.summed(
         write.variables(held - set(part.variables()), role_names(part)), joined(pieces)
     )
-    if rule.region.owns_factor:
+    if update.region.owns_factor:
         factor = transition_part(planner.reads_own_state)
         body = joined([write.transition(factor.variables(), role_names(factor)), body])
     return write.equals(_belief(part), body)
 
 
-def _rule(rule: Rule, planner: RolePlanner) -> Equation:
+def _rule(update: Update, planner: Planner) -> Equation:
+    rule = update.rule
     pieces = [_term(term, planner) for term in rule.shared]
     for other, terms in rule.branches:
         kind = other if len(planner.kinds) > 1 else None
@@ -194,26 +203,27 @@ def _rule(rule: Rule, planner: RolePlanner) -> Equation:
             pieces += [_over_neighbours(each, kind, product=False) for each in written]
         elif written:
             pieces.append(_over_neighbours(joined(written), kind))
-    return _completed(rule, planner, pieces if rule.closes else [write.largest_entropy(pieces)])
+    return _completed(update, planner, pieces if rule.closes else [write.largest_entropy(pieces)])
 
 
-def _with_counting_numbers(rule: Rule, planner: RolePlanner) -> Equation | None:
+def _with_counting_numbers(update: Update, planner: Planner) -> Equation | None:
     """The same product with no conditionals, if each neighbour depends on the centre alone."""
+    rule = update.rule
     each = [term for _, terms in rule.branches for term in terms]
     if len(each) != 1 or not each[0].given or any(place for place, _ in each[0].given):
         return None
     separator = Part.of(Scope.SITE, [lag for _, lag in each[0].given])
-    others = [term for term in rule.shared if term.part != separator or term.given]
+    others = [term for term in rule.shared if term.source.part != separator or term.given]
     power = write.in_degree(len(rule.shared) - len(others), -1)
     pieces = [
         *(_term(term, planner) for term in others),
         filled("%s^(%s)", "%s^{%s}", _belief(separator), power),
         _over_neighbours(_term(each[0], planner, conditional=False), None),
     ]
-    return _completed(rule, planner, pieces)
+    return _completed(update, planner, pieces)
 
 
-def drawn_regions(planner: RolePlanner) -> RegionGraph:
+def drawn_regions(planner: Planner) -> RegionGraph:
     """The regions that hold one variable of the commonest kind of node, with three neighbours."""
     sizes = Counter(planner.numbering.members)
     if not sizes:

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from cvmgraph._engine.planning.by_role import RolePlanner
+from cvmgraph._engine.planning.budgets import spend_budget
 from cvmgraph._engine.planning.costs import Cost, cost_of
-from cvmgraph._engine.planning.planner import planner_for, spend_budget
+from cvmgraph._engine.planning.planner import planner_for
 from cvmgraph._factors.forms import IntegerSum, Products, Table
 from cvmgraph._factors.markov import Model
-from cvmgraph._jobs.evolving.notices import fallback_warning, refusal_with_remedy
-from cvmgraph._jobs.explaining import by_role, literal
+from cvmgraph._jobs.evolving.notices import fallback_warning, omission_warning, refusal_with_remedy
+from cvmgraph._jobs.explaining import by_role, on_loops
 from cvmgraph._jobs.explaining.explanation import Explanation, Section
 from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.errors import TooLargeError
@@ -26,13 +26,13 @@ def describe_dynamics(model: Model, approximation: Approximation) -> Explanation
     plain, fallbacks = spend_budget(approximation, model)
     try:
         planner = planner_for(plain, model)
+        sections = [*by_role.role_sections(planner), *on_loops.loop_sections(planner)]
     except TooLargeError as error:
         raise refusal_with_remedy(error, approximation, model) from None
-    if isinstance(planner, RolePlanner):
-        sections, drawn = list(by_role.role_sections(planner)), by_role.drawn_regions(planner)
-    else:
-        sections, drawn = list(literal.literal_sections(planner)), literal.drawn_regions(planner)
+    drawn = (on_loops if planner.loops else by_role).drawn_regions(planner)
     lines = [f"Note: {fallback_warning(approximation, fallbacks)}."] if fallbacks else []
+    if omitted := planner.placement.omitted:
+        lines.append(f"Note: {omission_warning(approximation, omitted)}.")
     memory = operations = None
     try:
         cost = cost_of(planner.plan(()), model, 1)

@@ -60,7 +60,7 @@ def probability(
 
 def transition(listed: Iterable[Variable], names: Names) -> Equation:
     scope = list(listed)
-    name = filled("W_%s", "W_{%s}", names[0])
+    name = filled("W_%s", "W_{%s}", names[next(place for place, lag in scope if lag == 0)])
     return probability(scope, names, [variable for variable in scope if variable[1]], name)
 
 

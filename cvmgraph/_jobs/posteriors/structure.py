@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from cvmgraph._factors.markov import Model
 from cvmgraph._regions.approximation import Approximation, clusters_for
 from cvmgraph._regions.parts import Part, Scope
-from cvmgraph._regions.placing import RolePlacement, place
+from cvmgraph._regions.placing import place
 
 
 def history_length(approximation: Approximation, model: Model) -> int | None:
     """The n for which these clusters have the functional of `history(n)`, if there is one."""
     placement = place(clusters_for(approximation, model), model)
-    if approximation.messages is not None or not isinstance(placement, RolePlacement):
+    if approximation.messages is not None or len(placement.sets):
         return None
     declared = {_essence(each.clusters, model) for each in placement.declarations}
     length = max(part.oldest for parts in declared for part in parts)
@@ -23,7 +23,7 @@ def history_length(approximation: Approximation, model: Model) -> int | None:
 def nearest_history(approximation: Approximation, model: Model) -> int:
     """The length of the history that reaches as far back as these clusters."""
     placement = place(clusters_for(approximation, model), model)
-    if not isinstance(placement, RolePlacement):
+    if len(placement.sets):
         return 1 if model.reads_own_state else 2
     return max(part.oldest for each in placement.declarations for part in each.clusters)
 

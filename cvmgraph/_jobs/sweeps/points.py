@@ -167,8 +167,9 @@ def _means(run: Trajectory, model: Model, correlations: bool) -> dict[str, float
 def _description(model: Model) -> dict[str, object]:
     network = model._network
     slots = 0
-    for array in network.start, network.neighbours, network.acts:
-        slots = zlib.crc32(np.ascontiguousarray(array, "<i8").data, slots)
+    for array in network.start, network.neighbours, network.acts, network.moves:
+        if array is not None:
+            slots = zlib.crc32(np.ascontiguousarray(array, "<i8").data, slots)
     return {
         "parameters": dict(model.parameters),
         "varies_in_time": model.varies_in_time,

@@ -16,7 +16,7 @@ from cvmgraph._factors.labels import in_order
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.flow import check_tolerance
 from cvmgraph._jobs.evolving.machine import check_backend
-from cvmgraph._jobs.evolving.notices import TOLERATED_MISS
+from cvmgraph._jobs.evolving.notices import tolerated_miss
 from cvmgraph._jobs.stationary.settling import MAX_STEPS, TOLERANCE, check_limits
 from cvmgraph._jobs.sweeps.points import Job, Outcome, Point, forget_solver, run_point
 from cvmgraph._jobs.sweeps.results import Failure, Sweep, Value
@@ -114,7 +114,7 @@ def sweep(
         outcomes = _complete(job, points, executor, kept, progress)
     finally:
         forget_solver()
-    return _table(axes, chosen, approximation.name, {point: outcomes[point] for point in points})
+    return _table(axes, chosen, approximation, {point: outcomes[point] for point in points})
 
 
 def _complete(
@@ -175,7 +175,7 @@ def _run(
 def _table(
     axes: Mapping[str, tuple[Value, ...]],
     seeds: tuple[int, ...] | None,
-    method: str,
+    approximation: Approximation,
     outcomes: Mapping[Point, Outcome | str],
 ) -> Sweep:
     failures = tuple(
@@ -205,12 +205,12 @@ def _table(
             f"{unsettled:,} of {len(rows):,} points did not converge, and count with their last "
             "state; the column 'converged' shows where, and a larger max_steps may help"
         )
-    if (worst := max(row.get("violation", 0) for row in rows)) > TOLERATED_MISS:
+    if (worst := max(row.get("violation", 0) for row in rows)) > tolerated_miss(approximation):
         caution(f"the beliefs miss a constraint by up to {worst:.2g}; see the column 'violation'")
     return Sweep(
         grid=axes,
         seeds=seeds,
-        method=method,
+        method=approximation.name,
         failures=failures,
         samples=samples,
         finished=arranged([bool(row) for row in rows]),
