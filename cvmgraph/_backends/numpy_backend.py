@@ -14,7 +14,7 @@ from cvmgraph._backends.interface import Bind, Run, Stages
 from cvmgraph._backends.numpy_contraction import leave_one_out
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.plan import Group
-from cvmgraph._factors.forms import Form, Table
+from cvmgraph._factors.forms import Form, Products, Table, rows_of
 from cvmgraph._support.arrays import Floats
 
 # Members run in batches of about this many numbers, which bounds the memory.
@@ -38,16 +38,12 @@ class NumpyBackend:
 def _step(groups: Sequence[tuple[Group, Form | None]], memory: Floats, time: int) -> None:
     for group, factor in groups:
         table = factor.values[0].size if isinstance(factor, Table) else 0
+        if isinstance(factor, Products) and group.slots is not None:
+            table = factor.weights[0, 0].size * group.slots.shape[1]
         batch = max(1, _BATCH // (group.program.scratch + table))
         for first in range(0, group.members, batch):
             members = slice(first, min(first + batch, group.members))
-            _run(group, factor and _select(factor, members), members, memory, time)
-
-
-def _select(factor: Form, members: slice) -> Form:
-    arrays = attrs.asdict(factor, recurse=False).items()
-    own = {name: rows[members] for name, rows in arrays if name != "square" and len(rows) > 1}
-    return attrs.evolve(factor, **own)
+            _run(group, factor and rows_of(factor, members), members, memory, time)
 
 
 def _run(group: Group, factor: Form | None, members: slice, memory: Floats, time: int) -> None:

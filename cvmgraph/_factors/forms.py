@@ -7,6 +7,7 @@ the model does not read the own state. Neighbours come in the order of their slo
 In continuous time the same forms hold rates, with zeros where the next state is the own state.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.memory import require_memory
 
 
 @attrs.frozen(eq=False)
@@ -37,6 +39,30 @@ COMPLEMENT = (0.0, 1.0)
 DUAL = (0.0, 0.0)
 
 
+@attrs.frozen(eq=False, slots=False)
+class Waves:
+    """Complex factors that need not be stored: 1, and then exp(i angle n) for n = 1, 3, 5, ..."""
+
+    angles: Floats  # (rows, d, q)
+    terms: int
+
+    def __len__(self) -> int:
+        return len(self.angles)
+
+    def __getitem__(self, rows: Any) -> "Waves":
+        return Waves(self.angles[rows], self.terms)
+
+    @functools.cached_property
+    def pairs(self) -> Floats:
+        require_memory(
+            48 * self.angles.size * self.terms,
+            f"the rule of a node of degree {self.angles.shape[1]:,}, written out,",
+            "use a graph of lower degree, or weights that are small multiples of one unit",
+        )
+        phases = self.angles[..., None] * np.maximum(2 * np.arange(self.terms) - 1, 0)
+        return np.stack([np.cos(phases), np.sin(phases)], axis=-1)
+
+
 @attrs.frozen(eq=False)
 class Products:
     """W = sum over k of weights[own, next, k] . (product over j of factors[j, state of j, k]).
@@ -49,9 +75,14 @@ class Products:
     In a form of rates, the first part of the first term is 1 whatever the neighbours' states.
     """
 
-    factors: Floats  # (rows, d, q, terms, 2)
+    given: Floats | Waves = attrs.field(alias="factors")
     weights: Floats  # (rows, own, next, terms, 2)
     square: tuple[float, float]
+
+    @property
+    def factors(self) -> Floats:
+        """Of shape (rows, d, q, terms, 2)."""
+        return self.given.pairs if isinstance(self.given, Waves) else self.given
 
 
 Form = Table | IntegerSum | Products
@@ -69,6 +100,7 @@ class Offer:
     # Of an `IntegerSum` whose increments stand for real weights: the derivatives of the response by
     # each of the K sums that its digits stand for, as an array (K, rows, own, next, length).
     slopes: Callable[[], Floats] | None = None
+    waves: bool = False  # whether the factors of `Products` come as `Waves`
 
 
 @attrs.frozen(eq=False)
@@ -92,6 +124,13 @@ def rule_of(form: Form) -> Floats:
     """The array with the axes (rows, own, next, ...), in which the factor is linear."""
     rule: Floats = getattr(form, _RULES[type(form)])
     return rule
+
+
+def rows_of(form: Form, rows: Any) -> Form:
+    """The form of some of its nodes."""
+    arrays = ((x.alias, getattr(form, x.name)) for x in attrs.fields(type(form)))
+    own = {name: x[rows] for name, x in arrays if name != "square" and len(x) > 1}
+    return attrs.evolve(form, **own)
 
 
 def with_rule(form: Same, rule: Floats) -> Same:

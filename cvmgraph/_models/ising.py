@@ -5,9 +5,10 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import COMPLEX, Cotangent, IntegerSum, Offer, Products, Table
+from cvmgraph._factors.forms import COMPLEX, Cotangent, IntegerSum, Offer, Products, Table, Waves
 from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._models.batches import all_sums, offer, spread
 from cvmgraph._models.cotangents import dot
@@ -104,8 +105,8 @@ class KineticIsing(GlauberModel):
             offers.append(make(IntegerSum, build, length=length, width=width, slopes=by_score))
         if (grid := _grid(batch)) is not None:
             series = functools.partial(_fourier_series, batch, *grid)
-            width = 4 * degree + 2 * width
-            offers.append(make(Products, series, length=grid[1], width=width, exact=False))
+            products = make(Products, series, length=grid[1], width=2 * width, exact=False)
+            offers.append(attrs.evolve(products, waves=True))
         return [*offers, batch.log_linear()]
 
     @property
@@ -177,16 +178,16 @@ def _grid(batch: GlauberBatch) -> tuple[float, int] | None:
     return spacing, math.ceil(2 * (_DIGITS + 1) / (math.pi * spacing)) + 1
 
 
-def _waves(batch: GlauberBatch, spacing: float, terms: int) -> tuple[Floats, Floats, Floats]:
+def _waves(batch: GlauberBatch, spacing: float, terms: int) -> tuple[Floats, Waves, Floats]:
     """Midpoints of tanh x = integral over k > 0 of sin(k x) / sinh(pi k / 2), after a constant:
     each k, the neighbours' factors, and the weights of a spin that is drawn anew."""
     waves = np.append(0.0, (np.arange(terms - 1) + 0.5) * spacing)
-    phases = (batch.beta[:, None] * batch.couplings)[:, :, None, None] * (_SPINS[:, None] * waves)
+    angles = (batch.beta[:, None] * batch.couplings)[:, :, None] * (_SPINS * spacing / 2)
     shifts = (batch.beta[:, None] * _own_fields(batch))[:, :, None, None] * waves
     heights = np.append(0.0, spacing / np.sinh(np.pi * waves[1:] / 2)) * _SPINS[:, None] / 2
     series = np.stack([heights * np.sin(shifts), heights * np.cos(shifts)], axis=-1)
     series[..., 0, 0] = 0.5
-    return waves, np.stack([np.cos(phases), np.sin(phases)], axis=-1), series
+    return waves, Waves(angles, terms), series
 
 
 def _fourier_series(batch: GlauberBatch, spacing: float, terms: int) -> Products:
@@ -194,7 +195,7 @@ def _fourier_series(batch: GlauberBatch, spacing: float, terms: int) -> Products
     weights = np.empty((batch.rows, 2 if batch.reads_own_state else 1, 2, terms, 2))
     weights[:] = (1 - batch.keep)[:, None, None, None, None] * series
     weights[:, :, :, 0, 0] = batch.mix(series[..., :1, 0])[..., 0]
-    return Products(spread(factors, batch.rows), weights, COMPLEX)
+    return Products(Waves(spread(factors.angles, batch.rows), terms), weights, COMPLEX)
 
 
 def _before_series(batch: GlauberBatch, cotangent: Cotangent) -> LogLinear:
@@ -207,7 +208,7 @@ def _before_series(batch: GlauberBatch, cotangent: Cotangent) -> LogLinear:
     assert grid is not None
     assert cotangent.factors is not None
     waves, factors, series = _waves(batch, *grid)
-    by_coupling = turning(cotangent.factors, factors) @ _SPINS
+    by_coupling = turning(cotangent.factors, factors.pairs) @ _SPINS
     by_field = turning(rule, series).sum(axis=2) * (batch.keep - 1)[:, None]
     beta = dot(by_coupling, batch.couplings) + dot(by_field, _own_fields(batch))
     keep = np.trace(rule[..., 0, 0], axis1=1, axis2=2) - dot(rule, series)

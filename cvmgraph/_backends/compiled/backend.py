@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from cvmgraph._backends.compiled.loops.encoding import Encoded
 from cvmgraph._backends.compiled.tasks import Bound, address, aligned, count_blocks, executor
-from cvmgraph._backends.compiled.translation import Translator, block_work
+from cvmgraph._backends.compiled.translation import Translator, least_work
 from cvmgraph._backends.interface import Bind, Run, Stages
-from cvmgraph._engine.lowering.program import LANES
+from cvmgraph._engine.lowering.program import LANES, LeaveOneOut
 from cvmgraph._engine.planning.plan import Group, Store
 from cvmgraph._factors.forms import Form
 from cvmgraph._support.arrays import Floats, Integers
@@ -46,6 +46,16 @@ class CompiledBackend:
         return _Schedule(stages, threads, translator).bind
 
 
+def _most_work(group: Group) -> int:
+    """A rough count, before the form of the factor is known."""
+    contraction = group.program.find(LeaveOneOut)
+    if not isinstance(contraction, LeaveOneOut):
+        return least_work(group)
+    degree, states = contraction.degree, contraction.states
+    each = contraction.contexts * states * min(states**degree, 200 * degree**2)
+    return least_work(group) + each * count_blocks(group.members)
+
+
 def _one_call(pieces: list[Integers]) -> list[Integers]:
     return [np.concatenate(pieces)] if pieces else []
 
@@ -68,7 +78,7 @@ class _Schedule:
         pending: list[Integers] = []
         pending_work = first = 0
         for stage in stages:
-            work = sum(block_work(group) * count_blocks(group.members) for group in stage)
+            work = sum(map(_most_work, stage))
             pieces = self._cut(range(first, first + len(stage)), work // _PIECE + 1)
             first += len(stage)
             if threads > 1 and len(pieces) > 1:

@@ -1,6 +1,6 @@
 """The arrays of a factor, as compiled code reads them, and what it may take as known of them."""
 
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cvmgraph._backends.compiled.tasks import aligned, count_blocks
 from cvmgraph._engine.lowering.program import LANES
 from cvmgraph._engine.planning.costs import along_terms
-from cvmgraph._factors.forms import Form, IntegerSum, Products, Table, rule_of
+from cvmgraph._factors.forms import Form, IntegerSum, Products, Table, Waves, rule_of
 from cvmgraph._support.arrays import Floats, Integers
 
 # The rule, and the increments or the factors if the form has them. Each has one row if shared.
@@ -31,7 +31,7 @@ class Outline:
     owns: int
     length: int
     shared: bool
-    along_terms: bool = False
+    lanes: Literal["members", "terms", "waves"] = "members"  # what they hold, in `Products`
     square: tuple[float, ...] = ()
 
 
@@ -64,12 +64,19 @@ def for_loops(factor: Form, members: int) -> tuple[Outline, Arrays]:
     if isinstance(factor, IntegerSum):
         return Outline(*outline), (rule, np.ascontiguousarray(factor.increments, np.int64))
     square = tuple(map(float, factor.square))
+    if isinstance(factor.given, Waves):
+        # Each wave, and the turn from one block of terms to the next.
+        turns = np.empty((*factor.given.angles.shape, 2, 2))
+        for at, multiple in enumerate((1, 2 * LANES)):
+            np.cos(multiple * factor.given.angles, out=turns[..., at, 0])
+            np.sin(multiple * factor.given.angles, out=turns[..., at, 1])
+        return Outline(*outline, "waves", square), (_in_lanes(rule, (0, 1, 3, 2, 5, 4)), turns)
     if not along_terms(rule.shape[3], members):
         factors = np.ascontiguousarray(factor.factors, np.float64)
-        return Outline(*outline, False, square), (rule, factors)
+        return Outline(*outline, "members", square), (rule, factors)
     # (row, own, block, next, pair, lane) and (row, block, slot, state, pair, lane)
     arrays = _in_lanes(rule, (0, 1, 3, 2, 5, 4)), _in_lanes(factor.factors, (0, 3, 1, 2, 5, 4))
-    return Outline(*outline, True, square), arrays
+    return Outline(*outline, "terms", square), arrays
 
 
 def _in_lanes(values: Floats, order: tuple[int, ...]) -> Floats:

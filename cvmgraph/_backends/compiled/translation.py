@@ -22,7 +22,7 @@ from cvmgraph._backends.interface import Stages
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import UNROLLED_FROM
 from cvmgraph._engine.planning.plan import Group, Port, Store
-from cvmgraph._factors.forms import Form, Products, rule_of
+from cvmgraph._factors.forms import Form, Products, Waves, rule_of
 
 # Lengths of straight-line code, in instructions. LLVM compiles some 30,000 in a second.
 _SHORT, _LONGEST = 3000, 24_000  # for a group: with however few members, and with however many
@@ -43,15 +43,9 @@ Translated = tuple[Unrolled | Encoded, Arrays]
 _Known = tuple[tuple[int, Entries], ...]
 
 
-def block_work(group: Group) -> int:
-    """Operations on vectors for one block in loops, roughly, before the factor's form is known."""
-    program = group.program
-    work = 20 * len(program.operations) + program.work
-    contraction = program.find(ops.LeaveOneOut)
-    if isinstance(contraction, ops.LeaveOneOut):
-        degree, states = contraction.degree, contraction.states
-        work += contraction.contexts * states * min(states ** min(degree, 30), 200 * degree**2)
-    return work
+def least_work(group: Group) -> int:
+    """Operations on vectors in loops, roughly, but for those of the factor."""
+    return (20 * len(group.program.operations) + group.program.work) * count_blocks(group.members)
 
 
 class Translator:
@@ -67,7 +61,7 @@ class Translator:
             {each.port for each in group.program.operations if isinstance(each, ops.Write)}
             for group in groups
         ]
-        works = [block_work(group) * count_blocks(group.members) for group in groups]
+        works = list(map(least_work, groups))
         least = 0 if eager else _SHARE * sum(works)
         worthy = {
             group
@@ -103,7 +97,9 @@ class Translator:
     def _pattern(self, factor: Form | None) -> tuple[Pattern | None, Arrays] | None:
         if factor is None:
             return None, ()
-        largest = factor.factors if isinstance(factor, Products) else rule_of(factor)
+        largest = factor.given if isinstance(factor, Products) else rule_of(factor)
+        if isinstance(largest, Waves):
+            return None
         if largest[0].size > (_LARGEST_FACTOR if len(largest) == 1 else _LONGEST // 8):
             return None
         return for_unrolling(factor, self._steady)

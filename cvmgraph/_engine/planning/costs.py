@@ -29,6 +29,14 @@ class GroupCost:
     scratch_bytes: int  # for each thread
 
     @property
+    def written_bytes(self) -> int:
+        """Of the factor, for a reader that needs `Waves` written out."""
+        if not (self.offer and self.offer.waves and self.group.slots is not None):
+            return self.factor_bytes
+        pairs = self.offer.rows * int(self.group.slots.shape[1]) * 2 * self.offer.length
+        return self.factor_bytes + 16 * pairs
+
+    @property
     def node_bytes(self) -> int:
         """What one node takes if it is alone in its group."""
         stores = {port.store for port in self.group.ports}
@@ -50,8 +58,8 @@ class Cost:
     def effort(self) -> int:
         return sum(group.effort for group in self.groups)
 
-    def memory(self, threads: int = 1) -> int:
-        factors = [group.factor_bytes for group in self.groups]
+    def memory(self, threads: int = 1, *, written_out: bool = False) -> int:
+        factors = [x.written_bytes if written_out else x.factor_bytes for x in self.groups]
         scratch = max((group.scratch_bytes for group in self.groups), default=0)
         building = (_TRANSIENT - 1) * max(factors, default=0)
         return self.belief_bytes + 2 * sum(factors) + max(building, scratch * threads)
@@ -107,12 +115,14 @@ def _priced(group: Group, offer: Offer | None, model: Model) -> GroupCost:
         effort += (work + 200 * passes * degree * (degree.bit_length() + 1)) * members
     else:
         terms, work = length, 24 * passes * degree
-        if along_terms(length, members):
+        if offer.waves or along_terms(length, members):
             terms = math.ceil(length / LANES) * LANES
             effort += work * (terms + LANES) * members
         else:
             effort += work * terms * padded
-        entries = offer.rows * 2 * terms * (outcomes + degree * states)
+        entries = (
+            offer.rows * 2 * (terms * outcomes + degree * states * (2 if offer.waves else terms))
+        )
         work *= length
     if isinstance(contraction, LeaveOneOut):
         scratch += workspace(offer.form, length, degree, states)
@@ -127,7 +137,7 @@ def workspace(form: type, length: int, degree: int, states: int) -> int:
         return 2 * length + 2
     if form is IntegerSum:
         return (length // LANES + 2) * (degree.bit_length() + 2)
-    return degree * (4 + states * states) + 2 * states
+    return degree * (4 + states * states + 2 * states) + 2 * states
 
 
 def along_terms(terms: int, members: int) -> bool:

@@ -75,7 +75,7 @@ def read_rules(model: Model, steps: int) -> list[Rules]:
     for step in times:
         cost = Cost(tuple(cheapest(group, model, step + 1) for group in groups), 0)
         cost.require_room(model, 1)
-        size += sum(each.factor_bytes for each in cost.groups)
+        size += sum(each.written_bytes for each in cost.groups)
         require_memory(
             _COPIES * size * len(times) // (step + 1),
             f"keeping the rules of {steps:,} steps",
@@ -112,7 +112,7 @@ def allowed_moves(rules: Sequence[Rules], states: int) -> Booleans:
 
 
 def _arrays(form: Form) -> dict[str, NDArray[Any]]:
-    fields = attrs.asdict(form, recurse=False)
+    fields = {x.alias: getattr(form, x.alias) for x in attrs.fields(type(form))}
     return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from cvmgraph._backends.compiled.assembly import WORD, Code
 from cvmgraph._backends.compiled.factors import Outline
-from cvmgraph._backends.compiled.loops import algebra, contraction, transfer
+from cvmgraph._backends.compiled.loops import algebra, contraction, products, transfer
 from cvmgraph._backends.compiled.native import address_of
 from cvmgraph._backends.compiled.storage import Access
 from cvmgraph._backends.compiled.tasks import VECTOR, address
@@ -163,7 +163,7 @@ class _Encoder:
 
     def _leave_one_out(self, operation: ops.LeaveOneOut) -> list[int]:
         assert self._outline is not None
-        form, owns, length, shared, along_terms, square = attrs.astuple(self._outline)
+        form, owns, length, shared, lanes, square = attrs.astuple(self._outline)
         degree, states, words = operation.degree, operation.states, []
         loaded = owns * states * length if form is Table and not shared else 0
         work = self._spare(workspace(form, length, degree, states) + loaded)
@@ -173,10 +173,11 @@ class _Encoder:
                 words = _call(_kernel(transfer.load_table, False), work + 2 * length, loaded)
         elif form is IntegerSum:
             kernel = _kernel(contraction.integer_sum, states)
-        elif along_terms:
-            kernel, length = _kernel(contraction.many_products, states), -(-length // ops.LANES)
+        elif lanes == "members":
+            kernel = _kernel(products.of_members, states, operation.with_partial)
         else:
-            kernel = _kernel(contraction.few_products, states)
+            kernel = _kernel(products.of_terms, states, operation.with_partial, lanes == "waves")
+            length = -(-length // ops.LANES)
         registers = (self._at[each] for each in ops.registers(operation))
         counts = degree, operation.contexts, owns, length
         return words + _call(kernel, *registers, work, *counts, *_bits(*square))
