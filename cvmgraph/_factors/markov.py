@@ -66,6 +66,11 @@ class Model(ABC):
     def parameters(self) -> Mapping[str, object]:
         """The model's name and settings as plain JSON values, for a saved result."""
 
+    @property
+    def _control(self) -> str:
+        """The setting whose critical point a user most likely asks for."""
+        return "beta"
+
     @abstractmethod
     def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
         """The forms of the factors of `nodes` in the step that produces `time`.

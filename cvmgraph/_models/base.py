@@ -129,6 +129,11 @@ class WiredModel(Model, Generic[Step]):
         steps = "" if self._step_length is None else f".discretized({self._step_length})"
         return f"{type(self).__name__}({self._wiring.summary}{settings}){steps}"
 
+    @property
+    def _control(self) -> str:
+        usual = (x for x in ("infection", "temperature", "noise") if x in self._settings)
+        return next(usual, "beta")
+
     def _remade(self: Same, arguments: dict[str, Any]) -> Same:
         return type(self)(self._wiring, **arguments)
 

@@ -84,6 +84,11 @@ class Compartments(WiredModel[ContagionStep]):
     def initial_marginals(self, initial: Any) -> Floats:
         return read_start(initial, self._wiring, self._states, default=self.states[0])
 
+    @property
+    def _control(self) -> str:
+        by_contact = [name for name, setting in self._settings.items() if setting.on_edges]
+        return by_contact[0] if len(by_contact) == 1 else super()._control
+
     def _arguments(self) -> dict[str, Any]:
         declared = {"states": self.states, "transitions": self._transitions}
         return {**self._settings, **declared, "values": self._states.values}

@@ -1,6 +1,6 @@
 """A user's `initial`, as one distribution for each node."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from cvmgraph._models.parameters import Bounds, as_floats, as_mapping, node_numb
 from cvmgraph._models.states import States, improper_rows, normalized
 from cvmgraph._models.wiring import Wiring
 from cvmgraph._support.arrays import Floats
+from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import is_number
 from cvmgraph._support.errors import Error, InvalidTypeError, InvalidValueError, UnknownLabelError
 
@@ -35,6 +36,8 @@ def read_start(
         raise InvalidValueError(
             f"initial gives {who} the probabilities {marginals[first].tolist()}, with sum "
             f"{marginals[first].sum():.9g}; give numbers from 0 to 1 that sum to 1"
+            + ", or a set of nodes as the seeds"
+            * (len(marginals) == 1)
         )
     marginals = normalized(marginals)
     return marginals if len(marginals) == wiring.size else np.tile(marginals, (wiring.size, 1))
@@ -52,6 +55,8 @@ class _Start:
             return self.from_mapping(mapping)
         if is_number(initial) or isinstance(initial, str) or initial in self.states:
             return self.row("initial", initial)[None]
+        if isinstance(initial, Set):
+            return self.from_seeds(initial)
         if isinstance(initial, Sequence | np.ndarray) and np.iterable(initial):
             return self.from_sequence(initial)
         raise InvalidTypeError(f"initial is {initial!r:.60}; {self.ways}")
@@ -62,7 +67,8 @@ class _Start:
         example = {self.wiring.network.nodes[0]: self.states.labels[min(1, len(self.states) - 1)]}
         return (
             f"give {one} for all nodes, one for each, a mapping from node to state such as "
-            f"{example}, or probabilities of shape {(self.wiring.size, len(self.states))}"
+            f"{example}, a set of nodes as the seeds, or probabilities of shape "
+            f"{(self.wiring.size, len(self.states))}"
         )
 
     def row(self, name: str, value: Any) -> Floats:
@@ -81,6 +87,28 @@ class _Start:
             )
         return row
 
+    def from_seeds(self, seeds: Set[Any]) -> Floats:
+        labels, values = self.states.labels, self.states.values or range(len(self.states))
+        if "I" in labels:
+            seeded: Hashable = "I"
+        elif len(labels) == 2 or np.count_nonzero(values) == 1:
+            seeded = labels[int(np.argmax(values if len(labels) == 2 else np.abs(values)))]
+        else:
+            raise InvalidValueError(
+                f"initial is a set of seeds, but they could be in any of the states {labels}; "
+                "give a mapping from node to state"
+            )
+        rest = "S" if "S" in labels and seeded != "S" else labels[labels[0] == seeded]
+        marginals = np.tile(self.states.certain(rest), (self.wiring.size, 1))
+        marginals[[self.position(node) for node in seeds]] = self.states.certain(seeded)
+        return marginals
+
+    def position(self, node: Hashable) -> int:
+        try:
+            return self.wiring.position(node)
+        except Error as error:
+            raise UnknownLabelError(f"in initial, {error}") from None
+
     def from_mapping(self, mapping: Mapping[Any, Any]) -> Floats:
         wiring = self.wiring
         if self.is_distribution(mapping):
@@ -88,10 +116,7 @@ class _Start:
         marginals = np.empty((wiring.size, len(self.states)))
         missing = np.ones(wiring.size, dtype=bool)
         for node, value in mapping.items():
-            try:
-                position = wiring.position(node)
-            except Error as error:
-                raise UnknownLabelError(f"in initial, {error}") from None
+            position = self.position(node)
             marginals[position] = self.row(f"the start of node {node!r}", value)
             missing[position] = False
         if missing.any():
@@ -111,10 +136,24 @@ class _Start:
             return False
         if self.spins or not all(is_number(value) for value in mapping.values()):
             return False
-        nodes = self.wiring.network.nodes
+        return not self.like_nodes(mapping)
+
+    def like_nodes(self, labels: Collection[Any]) -> set[str]:
+        """Those labels, as text, that look like a node's."""
+        nodes, texts = self.wiring.network.nodes, {str(label) for label in labels}
         if isinstance(nodes, range):
-            return not any(str(key).isdigit() for key in mapping)
-        return not {str(key) for key in mapping} & {str(node) for node in nodes}
+            return {text for text in texts if text.isdigit()}
+        return texts & {str(node) for node in nodes}
+
+    def tell_if_seeds(self, initial: Any) -> None:
+        """Of all lists of probabilities, only 0 and 1 in either order can be two nodes."""
+        whole = np.asarray(initial).dtype.kind in "iu" and sorted(initial) == [0, 1]
+        if whole and len(self.like_nodes(initial)) == 2:
+            state = self.states.labels[int(np.argmax(initial))]
+            caution(
+                f"initial={initial!r} is read as probabilities, so every node starts in {state!r}; "
+                f"say initial={state!r} for that, or give the set {{0, 1}} to seed those two nodes"
+            )
 
     def from_sequence(self, initial: Any) -> Floats:
         size, count = self.wiring.size, len(self.states)
@@ -137,6 +176,8 @@ class _Start:
                     f"initial is {initial!r:.60}, which may be probabilities or a state for each "
                     "node; give a mapping from node to state or to probabilities"
                 )
+        if readings and shape == (count,):
+            self.tell_if_seeds(initial)
         if readings:
             return readings[0]
         if len(initial) != size or (shape is not None and len(shape) > 1):

@@ -296,7 +296,6 @@ def test_starts(model, initial, second):
         (ISING, None, "initial is None"),
         (SIS, "R", r"states \('S', 'I'\)"),
         (SIS, 0.1, "states"),
-        (SIS, {"a"}, "mapping from node to state"),
         (SIS, ["a"], "mapping from node to state"),
         (SIS, {"z": "I"}, "no node 'z'"),
         (SIS, {"a": 1}, "node 'a' is 1"),

@@ -92,7 +92,8 @@ def critical_point(
         approximation: Such as `diamond()`, or any `Approximation`.
         bracket: Two values, with the state stable at one and unstable at the other. The search
             starts from the first, so it is quickest if that is the stable one.
-        parameter: The setting to vary. If it is left out, that is "infection" for an epidemic.
+        parameter: The setting to vary. If it is left out, that is "infection" for an epidemic,
+            "noise" for opinions, and "temperature" for a model that was given one.
             For a function it is only a label.
         initial: As for `stability`. If that default shows no critical point, the states that no
             node leaves once all are in it are tried, with a warning.
@@ -102,8 +103,7 @@ def critical_point(
         threads: As for `evolve`.
     """
     if parameter is _USUAL:
-        spreads = isinstance(model, Model) and "infection" in model.parameters
-        parameter = "infection" if spreads else "beta"
+        parameter = model._control if isinstance(model, Model) else "beta"
     build, ends = _family(model, parameter), _ends(bracket)
     real_number("tolerance", tolerance, "a number from 1e-12 to below 1", lambda x: 1e-12 <= x < 1)
     whole_number("max_steps", max_steps, least=2)
