@@ -1,6 +1,7 @@
 """Write out any form as a full table, straight from its definition."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -88,3 +89,14 @@ def _assert_shape(form, offer, model, degree):
         assert form.factors.shape == (offer.rows, degree, count, offer.length, 2)
     else:
         assert form.bias.shape[1:] == shape[1:3]
+
+
+def assert_rates_follow(model, rates, time):
+    """As `assert_forms_follow`, for a continuous model. The rate of staying is not compared."""
+
+    def rule(node, own, neighbours):
+        return np.array(rates(node, own, neighbours)) * [x != own for x in model.states]
+
+    names = "_network", "states", "reads_own_state"
+    in_rates = SimpleNamespace(**{x: getattr(model, x) for x in names}, _offers=model._rate_offers)
+    assert_forms_follow(in_rates, rule, time)

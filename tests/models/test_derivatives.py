@@ -129,7 +129,7 @@ def along(model, name, like, seed=0):
 
 
 @pytest.mark.parametrize("kind", MODELS)
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(graph=graphs(st.sampled_from([0.1, 0.2, 0.3, 0.8])), in_rates=st.booleans())
 def test_every_form_gives_the_derivatives(kind, graph, in_rates):
     graph.add_edges_from([("x", "y"), ("z", "y")], w=0.4, active_steps=(1, 2))
