@@ -2,14 +2,18 @@
 
 import cvmgraph as cvm
 from cvmgraph._cli import methods
-from cvmgraph._cli.models import add_model_options, read_model_options
+from cvmgraph._cli.models import NUMBERS, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
 from cvmgraph._cli.options import Group, Options, Parser, number
 from cvmgraph._cli.printing import subject
-from cvmgraph._cli.starts import EPIDEMICS, START_OPTIONS, add_start_options, read_start_options
+from cvmgraph._cli.starts import (
+    EPIDEMICS,
+    OPINIONS,
+    START_OPTIONS,
+    add_start_options,
+    read_start_options,
+)
 from cvmgraph._cli.stationary import add_limit_options
-
-_PARAMETERS = ("temperature", "beta", "coupling", "field", "infection", "recovery", "waning")
 
 
 def add_options(parser: Parser) -> None:
@@ -28,9 +32,9 @@ def add_options(parser: Parser) -> None:
     )
     group.add_argument(
         "--parameter",
-        choices=_PARAMETERS,
+        choices=NUMBERS,
         metavar="NAME",
-        help=f"{', '.join(_PARAMETERS)} (default: temperature, or infection)",
+        help=f"{', '.join(NUMBERS)} (default: temperature, infection or noise)",
     )
     add_start_options(group)
     add_limit_options(group, "the relative error of the value")
@@ -40,7 +44,8 @@ def add_options(parser: Parser) -> None:
 
 
 def execute(options: Options) -> int:
-    usual = "infection" if options.peek("model") in EPIDEMICS else "temperature"
+    usuals = dict.fromkeys(EPIDEMICS, "infection") | dict.fromkeys(OPINIONS, "noise")
+    usual = usuals.get(options.peek("model"), "temperature")
     parameter, (low, high) = options.take("parameter", usual), options.take("bracket")
     recipe = read_model_options(options, varied=[parameter])
     has_start = any(name in options for name in START_OPTIONS)

@@ -3,14 +3,12 @@
 import math
 from fractions import Fraction
 
+from cvmgraph._cli.models import NUMBERS
 from cvmgraph._cli.options import UsageError
 
 MOST_VALUES = 100_000
 _COUNTS = ("size",)
-PARAMETERS = (
-    *("temperature", "beta", "coupling", "field", "keep", "infection", "recovery", "waning"),
-    *("size", "mean_degree"),
-)
+PARAMETERS = (*NUMBERS, "size", "mean_degree")
 
 
 def parse_grid(words: list[str]) -> dict[str, list[float]]:

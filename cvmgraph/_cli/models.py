@@ -19,6 +19,7 @@ from cvmgraph._cli.options import (
     setting,
     whole,
 )
+from cvmgraph._cli.transitions import compartments, states_of, transition
 from cvmgraph._support.errors import InvalidValueError
 
 
@@ -30,12 +31,20 @@ class _Kind:
 
 
 _SPIN_SETTINGS = ("coupling", "field", "keep")
+_OPINION_SETTINGS = ("weight", "noise", "keep")
+_OUTSIDE = ("spontaneous",)
 _MODELS = {
     "ising": _Kind(cvm.KineticIsing, ("beta",), _SPIN_SETTINGS),
     "potts": _Kind(cvm.KineticPotts, ("states", "beta"), _SPIN_SETTINGS),
-    "sis": _Kind(cvm.SIS, ("infection", "recovery")),
-    "sir": _Kind(cvm.SIR, ("infection", "recovery")),
-    "sirs": _Kind(cvm.SIRS, ("infection", "recovery", "waning")),
+    "si": _Kind(functools.partial(cvm.SIS, recovery=0.0), ("infection",), _OUTSIDE),
+    "sis": _Kind(cvm.SIS, ("infection", "recovery"), _OUTSIDE),
+    "sir": _Kind(cvm.SIR, ("infection", "recovery"), _OUTSIDE),
+    "sirs": _Kind(cvm.SIRS, ("infection", "recovery", "waning"), _OUTSIDE),
+    "seir": _Kind(cvm.SEIR, ("infection", "onset", "recovery"), _OUTSIDE),
+    "compartments": _Kind(compartments, ("transition",)),
+    "voter": _Kind(cvm.Voter, (), ("states", *_OPINION_SETTINGS)),
+    "majority": _Kind(cvm.Majority, (), ("states", *_OPINION_SETTINGS)),
+    "threshold": _Kind(cvm.Threshold, ("count",), _OPINION_SETTINGS),
 }
 _GRAPH = ("size", "mean_degree", "seed")
 _ENSEMBLES = {
@@ -45,10 +54,13 @@ _ENSEMBLES = {
     "spin-glass": _Kind(cvm.ensembles.spin_glass, ("temperature",), (*_GRAPH, "couplings")),
 }
 _RECIPROCAL = {"beta": "temperature", "temperature": "beta"}
-MODEL_OPTIONS = (
-    *("beta", "temperature", *_SPIN_SETTINGS, "states", "infection", "recovery", "waning"),
-    *("size", "mean_degree", "couplings"),
+_ALTERNATIVES = {**_RECIPROCAL, "count": "share"}
+# What a sweep or a search can vary.
+NUMBERS = (
+    *("temperature", "beta", *_SPIN_SETTINGS, "infection", "onset", "recovery", "waning"),
+    *("spontaneous", "weight", "noise", "count", "share"),
 )
+MODEL_OPTIONS = (*NUMBERS, "states", "transition", "size", "mean_degree", "couplings")
 
 
 def add_model_options(parser: Parser, *, seed: str = "picks an ensemble's instance") -> None:
@@ -61,11 +73,25 @@ def add_model_options(parser: Parser, *, seed: str = "picks an ensemble's instan
     heat.add_argument("--temperature", type=number, metavar="T", help="instead of --beta; may be 0")
     add("--coupling", type=setting, metavar="J", help="a number, or weight (default: 1)")
     add("--field", type=setting, metavar="H", help="default: 0; for potts, one a state: 0.1,0,0")
-    add("--keep", type=number, metavar="P", help="the chance that a spin skips a step")
-    add("--states", type=whole(2), metavar="Q", help="the number of states of potts")
+    add("--keep", type=number, metavar="P", help="the chance that a node skips a step")
+    add("--states", type=whole(2), metavar="Q", help="how many, in potts, voter and majority")
     add("--infection", type=setting, metavar="P", help="chance per step and contact, or weight")
+    add("--onset", type=number, metavar="P", help="chance per step to turn infectious, in seir")
     add("--recovery", type=number, metavar="P", help="chance per step")
     add("--waning", type=number, metavar="P", help="chance per step to lose immunity, in sirs")
+    add("--spontaneous", type=number, metavar="P", help="chance per step of infection from outside")
+    add(
+        "--transition",
+        type=transition,
+        nargs="+",
+        action="extend",
+        metavar="TEXT",
+        help="of compartments, such as 'S -> I by I: 0.3' 'I -> S: 0.1'",
+    )
+    add("--weight", type=setting, metavar="W", help="of a neighbour's opinion: a number, or weight")
+    add("--noise", type=number, metavar="P", help="the chance to take an opinion at random")
+    add("--count", type=number, metavar="K", help="how many neighbours turn a threshold node on")
+    add("--share", type=number, metavar="P", help="instead of --count, the share of the neighbours")
     add_switch(group, "--continuous", "time is continuous, and chances per step are rates")
 
     add = parser.add_argument_group(
@@ -92,6 +118,13 @@ class Recipe:
     @property
     def files(self) -> list[str]:
         return [self.network.path] if isinstance(self.network, NetworkFile) else []
+
+    @property
+    def has_values(self) -> bool:
+        """Whether the states stand for numbers, which have means and correlations."""
+        if self.name == "compartments":
+            return "I" in states_of(self.settings["transition"])
+        return self.name != "potts"
 
     def load(self) -> Any:
         """The graph, or None for an ensemble."""
@@ -133,8 +166,8 @@ def read_model_options(options: Options, *, varied: Collection[str] = ()) -> Rec
         kind, asker = _MODELS[name], f"--model {name}"
 
     spellings = {each: [each] for each in (*kind.required, *kind.optional)}
-    for each in spellings.keys() & _RECIPROCAL.keys():
-        spellings[each] = list(_RECIPROCAL)
+    for each in spellings.keys() & _ALTERNATIVES.keys():
+        spellings[each].append(_ALTERNATIVES[each])
     allowed = [spelling for each in spellings.values() for spelling in each]
     for spelling in varied:
         if spelling not in allowed:
@@ -143,6 +176,8 @@ def read_model_options(options: Options, *, varied: Collection[str] = ()) -> Rec
     options.refuse_untaken(f"with {asker}", *MODEL_OPTIONS, *FILE_OPTIONS)
     for each, names in spellings.items():
         sources = [flag(n) for n in names if n in settings] + [n for n in names if n in varied]
+        if sum(n in settings for n in names) > 1:
+            raise UsageError(f"{asker} takes {' or '.join(map(flag, names))}; leave one out")
         if len(sources) > 1:
             raise UsageError(f"{sources[0]} has no effect while {sources[1]} varies; leave it out")
         if not sources and each in kind.required:
@@ -158,7 +193,7 @@ def _check_lists(model: str, settings: Mapping[str, Any]) -> None:
                 isinstance(value, list) and len(value) == settings.get("states")
             ):
                 raise UsageError("for potts, give --field one number for each state, as in 0.1,0,0")
-        elif isinstance(value, list):
+        elif isinstance(value, list) and name != "transition":
             raise UsageError(f"give {flag(name)} one number; the decimal mark is a point")
 
 

@@ -11,10 +11,12 @@ import attrs
 import cvmgraph as cvm
 from cvmgraph._cli.networks import find_labels
 from cvmgraph._cli.options import Group, Options, UsageError, flag, setting
+from cvmgraph._cli.transitions import states_of
 from cvmgraph._files.starts import read_start
 from cvmgraph._support.errors import InvalidValueError
 
 EPIDEMICS = {"si": "SI", "sis": "SI", "sir": "SIR", "sirs": "SIR", "seir": "SEIR"}
+OPINIONS = ("voter", "majority", "threshold")
 _LISTS = {"infected": "I", "recovered": "R"}
 START_OPTIONS = ("initial", *_LISTS)
 
@@ -49,10 +51,11 @@ class Start:
     def initial(self, model: cvm.Model) -> Any:
         if not self.lists and self.file is None:
             return self.everyone
-        named: dict[Any, str] = {}
+        named: dict[Any, str | int] = {}
         for name, typed in self.lists.items():
+            state = _LISTS[name] if _LISTS[name] in model.states else 1
             for node in find_labels(typed, model.nodes, "node"):
-                if named.setdefault(node, _LISTS[name]) != _LISTS[name]:
+                if named.setdefault(node, state) != state:
                     raise UsageError(f"node {node!r} is both infected and recovered; name it once")
         read = read_start(self.file, model.nodes, model.states, self.encoding) if self.file else {}
         if self.everyone is not None:
@@ -66,50 +69,63 @@ class Start:
 
 
 def read_start_options(options: Options, model: str) -> Start:
-    states, text = EPIDEMICS.get(model, ""), options.peek("initial")
-    lists = options.take_given(*(name for name, state in _LISTS.items() if state in states))
+    states = list(EPIDEMICS.get(model) or states_of(options.peek("transition") or ()))
+    text, listed = options.peek("initial"), ["I"] if model in OPINIONS else states
+    lists = options.take_given(*(name for name, state in _LISTS.items() if state in listed))
     options.refuse_untaken(f"with --model {model}", *_LISTS)
+    rest: str | int | None = "S" if "S" in states else states[0] if states else None
+    if model == "threshold" or (model in OPINIONS and lists):
+        rest = 0
     if _names_file(text, states):
-        file, encoding = options.take("initial"), options.peek("encoding")
-        return Start("S" if states else None, lists, file, encoding)
+        return Start(rest, lists, options.take("initial"), options.peek("encoding"))
+    if text is None and "infected" in lists:
+        return Start(rest, lists)
     if states:
-        if text is None and "infected" not in lists:
+        if text is None and "I" in states:
             raise UsageError(
                 f"--model {model} needs a start; add --infected NODE, or --initial with every "
                 "node's chance of being infected or with a file"
             )
-        return Start(_epidemic_start(options.take("initial", "S"), states), lists)
+        return Start(_epidemic_start(options.require("initial", f"--model {model}"), states), lists)
     text = options.require("initial", f"--model {model}")
     value = setting(text)
     if model == "ising":
         if not isinstance(value, float):
             raise UsageError(f"--initial is {text!r}; give a magnetization from -1 to 1, or a file")
         return Start(value)
+    count = options.peek("states") or 2
     if isinstance(value, list):
-        return Start(_probabilities(text, value, options.peek("states") or len(value)))
+        return Start(_probabilities(text, value, count), lists)
+    if model in OPINIONS and count == 2 and isinstance(value, float) and 0 <= value <= 1:
+        return Start([1 - value, value], lists)
     if not (isinstance(value, float) and value.is_integer()):
         raise UsageError(f"--initial is {text!r}; give a state from 0 up, or their probabilities")
-    return Start(int(value))
+    return Start(int(value), lists)
 
 
-def _names_file(text: str | None, states: str) -> bool:
+def _names_file(text: str | None, states: list[str]) -> bool:
     """A number or a state is never a file's name. A mistyped name is known by its ending."""
-    if text is None or not isinstance(setting(text), str) or text.upper() in list(states):
+    if text is None or not isinstance(setting(text), str) or {text, text.upper()} & {*states}:
         return False
     return os.path.isfile(text) or bool(re.search(r"[/\\]\D|\.[a-z]{2,4}$", text, re.IGNORECASE))
 
 
-def _epidemic_start(text: str, states: str) -> Any:
+def _epidemic_start(text: str, states: list[str]) -> Any:
     value = setting(text)
     if isinstance(value, list):
         return _probabilities(text, value, len(states))
-    if isinstance(value, float) and 0 <= value <= 1:
+    for spelling in (text, text.upper()):
+        if spelling in states:
+            return spelling
+    epidemic = {"S", "I"} <= {*states}
+    if epidemic and isinstance(value, float) and 0 <= value <= 1:
         return [{"S": 1 - value, "I": value}.get(state, 0.0) for state in states]
-    if text.upper() in list(states):
-        return text.upper()
+    chance = "a chance from 0 to 1 of being infected, " * epidemic
     raise UsageError(
-        f"--initial is {text!r}; give a chance from 0 to 1 of being infected, one of the states "
-        f"{', '.join(states)}, their probabilities, or a file. --infected takes nodes"
+        f"--initial is {text!r}; give {chance}one of the states "
+        f"{', '.join(states)}, their probabilities, or a file"
+        + ". --infected takes nodes"
+        * epidemic
     )
 
 

@@ -67,8 +67,10 @@ def read_result_options(options: Options, recipe: Recipe) -> Results:
     table = options.take("table", "nodes") if path and not saves else None
     options.refuse_untaken("without --output FILE.csv", "table")
     listed, spins = table == "correlations", recipe.name == "ising"
-    if recipe.name == "potts" and (listed or "correlations" in options):
-        raise UsageError("the states of potts stand for no numbers, so ask for no correlations")
+    if not recipe.has_values and (listed or "correlations" in options):
+        raise UsageError(
+            f"the states of {recipe.name} stand for no numbers, so ask for no correlations"
+        )
     correlations = (saves or listed or spins) and options.take("correlations", listed)
     options.refuse_untaken("without --output FILE.npz or --table correlations", "correlations")
     return Results(path, table, correlations, spins)
