@@ -1,8 +1,8 @@
 """What all built-in models share."""
 
 import math
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
@@ -18,25 +18,23 @@ from cvmgraph._factors.forms import (
     rule_of,
     stepped,
 )
-from cvmgraph._factors.markov import Model, require_discrete
+from cvmgraph._factors.markov import require_discrete
 from cvmgraph._factors.network import Network
-from cvmgraph._models.cotangents import Gains, NoDerivativeError
-from cvmgraph._models.derivatives import Derivatives, Places
-from cvmgraph._models.layouts import Layout, flat
-from cvmgraph._models.parameters import Parameter, step_at, with_numbers
+from cvmgraph._models.derivatives import Differentiable
+from cvmgraph._models.parameters import Parameter, step_at
 from cvmgraph._models.starts import read_start
 from cvmgraph._models.states import States
 from cvmgraph._models.wiring import Numbers, Wiring
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.checks import real_number, require_switch
-from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, UnknownLabelError
+from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 Step = TypeVar("Step")
 Same = TypeVar("Same", bound="WiredModel[Any]")
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class WiredModel(Model, Generic[Step]):
+class WiredModel(Differentiable[Step]):
     """A model with named settings on a wiring. `Step` holds the numbers of one step.
 
     A subclass gives the forms of its rule. In continuous time their entries off the diagonal are
@@ -216,82 +214,6 @@ class WiredModel(Model, Generic[Step]):
 
     def _forms(self, nodes: Integers, slots: Integers, step: Step) -> Sequence[Offer]:
         raise NotImplementedError
-
-    # What `gradient` and `fit` need.
-
-    def _derivatives(self, names: Collection[str] | None = None) -> Derivatives:
-        require_discrete(self, "a derivative")
-        return Derivatives(self, names)
-
-    def _places(self, name: str) -> Places:
-        setting, wiring = self._setting(name), self._wiring
-        if setting.varies:
-            raise InvalidValueError(
-                f"{name} varies in time, so it has no values to fit; give it numbers to start from"
-            )
-        values = np.broadcast_to(setting.at(1, wiring), self._shape(setting))
-        values = flat(values, wiring, on_edges=setting.on_edges)
-        if setting.on_edges:
-            values /= np.bincount(wiring.edge_of)
-        labels = wiring.edges if setting.on_edges else wiring.network.nodes
-        return Places(labels, values, setting.bounds.low, setting.bounds.high, setting.on_edges)
-
-    def _with_numbers(self: Same, numbers: Mapping[str, Any]) -> Same:
-        """As `replace`, with one number for each setting or an array over its `_places`."""
-        return self.replace(
-            **{x: with_numbers(self._setting(x), numbers[x], self._wiring) for x in numbers}
-        )
-
-    @property
-    def _names(self) -> list[str]:
-        return list(self._settings)
-
-    def _setting(self, name: str) -> Parameter:
-        if name not in self._names:
-            known = ", ".join(self._names)
-            remedy = f"choose among {known}" if known else "name some with `parameters=`"
-            raise UnknownLabelError(f"{type(self).__name__} has no parameter {name!r}; {remedy}")
-        return self._settings[name]
-
-    def _shape(self, setting: Parameter) -> tuple[int, ...]:
-        """That of a setting's numbers, if each node or contact has its own."""
-        return (self._wiring.contact_count if setting.on_edges else self._wiring.size,)
-
-    def _restore(self, setting: Parameter, layout: Layout, numbers: Floats) -> Any:
-        return layout.restore(numbers, self._wiring, on_edges=setting.on_edges)
-
-    def _with_own_state(self: Same) -> Same:
-        """This model with forms that read the own state, as they do once `keep` leaves 0."""
-        if self.reads_own_state:
-            return self
-        zeros = np.zeros(self._wiring.size)
-        return self.replace(keep=attrs.evolve(self._settings["keep"], source=zeros))
-
-    def _require_derivative(self, name: str, step: Step) -> None:
-        if name == "keep" and not self.reads_own_state:
-            raise NoDerivativeError(
-                name, "at 0 it takes a larger run, so it must be named among the parameters"
-            )
-
-    def _pull_back(
-        self,
-        nodes: Integers,
-        slots: Integers,
-        step: Step,
-        form: type,
-        cotangent: Any,
-        names: Collection[str],
-    ) -> Gains:
-        """From the cotangent of the form of this type among `_forms`, at least for `names`."""
-        raise NotImplementedError
-
-    def _by_setting(self, step: Step, gains: Gains, time: float) -> Iterator[tuple[str, Floats]]:
-        """The transpose of `_read_step`: terms of the derivatives, by node or by contact."""
-        for name, by_node in gains.by_node.items():
-            if name in gains.by_slot:
-                yield name, self._wiring.hand_out(gains.by_slot[name], by_node, step_at(time))
-            else:
-                yield name, by_node
 
 
 def _in_steps(rates: Offer, length: float) -> Offer:

@@ -23,8 +23,10 @@ from cvmgraph._models.parameters import (
 from cvmgraph._models.starts import read_start
 from cvmgraph._models.states import Values, read_states
 from cvmgraph._models.transitions import Move, Transition, read_moves
-from cvmgraph._models.wiring import ROUNDING, Numbers
+from cvmgraph._models.wiring import ROUNDING, Numbers, Wiring
 from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.caution import caution
+from cvmgraph._support.checks import is_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 _ARGUMENTS = ("graph", "states", "transitions", "values", "continuous", "initial", "model")
@@ -72,6 +74,8 @@ class Compartments(WiredModel[ContagionStep]):
             name: parameter(name, given[name], wiring, reader, bounds)
             for name, reader in readers.items()
         }
+        if any(x.on_edges and is_number(given[name]) for name, x in settings.items()):
+            _tell_of_negative_ties(wiring)
         named = tuple(attrs.evolve(each, rate=each._name()) for each in transitions)
         self.__attrs_init__(wiring, known, settings, continuous, named, moves)
         if not continuous and any(len(group) > 1 for group in self._exclusive):
@@ -163,6 +167,16 @@ class Compartments(WiredModel[ContagionStep]):
         by_contact = self._contagion.by_contact(step, gains.by_slot, time)
         for name, by_chance in (*gains.by_node.items(), *by_contact):
             yield name, by_chance * (self._step_length or 1.0)
+
+
+def _tell_of_negative_ties(wiring: Wiring) -> None:
+    weights = wiring.edge_attributes.get("weight")
+    if isinstance(weights, float | np.ndarray) and np.any(weights < 0):
+        caution(
+            f"ties of negative weight, such as {wiring.edge_name(int(np.argmax(weights < 0)))}, "
+            "act as full contacts, since the model does not use the weights; drop those ties, or "
+            "make their weights positive to confirm them"
+        )
 
 
 def _require_names(named: list[str], given: list[str]) -> None:

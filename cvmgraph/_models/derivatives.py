@@ -1,22 +1,24 @@
 """Add up the derivatives by a model's settings, from the cotangents of its forms."""
 
 import contextlib
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
 
 from cvmgraph._factors.forms import Offer
+from cvmgraph._factors.markov import Model, require_discrete
 from cvmgraph._models.cotangents import Gains, NoDerivativeError, Part, before_stepping
-from cvmgraph._models.layouts import by_label, flat
-from cvmgraph._models.parameters import Parameter, layout_of, step_at
-from cvmgraph._models.wiring import Stepwise
-from cvmgraph._support.arrays import Floats
-from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._models.layouts import Layout, by_label, flat
+from cvmgraph._models.parameters import Parameter, layout_of, step_at, with_numbers
+from cvmgraph._models.wiring import Stepwise, Wiring
+from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
 
-if TYPE_CHECKING:
-    from cvmgraph._models.base import WiredModel
+Step = TypeVar("Step")
+Same = TypeVar("Same", bound="Differentiable[Any]")
 
 
 @attrs.frozen(eq=False)
@@ -30,13 +32,107 @@ class Places:
     on_edges: bool
 
 
+class Differentiable(Model, Generic[Step]):
+    """What `gradient` and `fit` need of a model. `Step` holds the numbers of one step."""
+
+    _wiring: Wiring
+    _settings: Mapping[str, Parameter]
+
+    @abstractmethod
+    def replace(self: Same, **changes: Any) -> Same: ...
+
+    @abstractmethod
+    def _moment(self, time: float) -> float: ...
+
+    @abstractmethod
+    def _step(self, time: float) -> Step: ...
+
+    @property
+    @abstractmethod
+    def _form_step(self) -> float | None: ...
+
+    def _derivatives(self, names: Collection[str] | None = None) -> "Derivatives":
+        require_discrete(self, "a derivative")
+        return Derivatives(self, names)
+
+    def _places(self, name: str) -> Places:
+        setting, wiring = self._setting(name), self._wiring
+        if setting.varies:
+            raise InvalidValueError(
+                f"{name} varies in time, so it has no values to fit; give it numbers to start from"
+            )
+        values = np.broadcast_to(setting.at(1, wiring), self._shape(setting))
+        values = flat(values, wiring, on_edges=setting.on_edges)
+        if setting.on_edges:
+            values /= np.bincount(wiring.edge_of)
+        labels = wiring.edges if setting.on_edges else wiring.network.nodes
+        return Places(labels, values, setting.bounds.low, setting.bounds.high, setting.on_edges)
+
+    def _with_numbers(self: Same, numbers: Mapping[str, Any]) -> Same:
+        """As `replace`, with one number for each setting or an array over its `_places`."""
+        return self.replace(
+            **{x: with_numbers(self._setting(x), numbers[x], self._wiring) for x in numbers}
+        )
+
+    @property
+    def _names(self) -> list[str]:
+        return list(self._settings)
+
+    def _setting(self, name: str) -> Parameter:
+        if name not in self._names:
+            known = ", ".join(self._names)
+            remedy = f"choose among {known}" if known else "name some with `parameters=`"
+            raise UnknownLabelError(f"{type(self).__name__} has no parameter {name!r}; {remedy}")
+        return self._settings[name]
+
+    def _shape(self, setting: Parameter) -> tuple[int, ...]:
+        """That of a setting's numbers, if each node or contact has its own."""
+        return (self._wiring.contact_count if setting.on_edges else self._wiring.size,)
+
+    def _restore(self, setting: Parameter, layout: Layout, numbers: Floats) -> Any:
+        return layout.restore(numbers, self._wiring, on_edges=setting.on_edges)
+
+    def _with_own_state(self: Same) -> Same:
+        """This model with forms that read the own state, as they do once `keep` leaves 0."""
+        if self.reads_own_state:
+            return self
+        zeros = np.zeros(self._wiring.size)
+        return self.replace(keep=attrs.evolve(self._settings["keep"], source=zeros))
+
+    def _require_derivative(self, name: str, step: Step) -> None:
+        if name == "keep" and not self.reads_own_state:
+            raise NoDerivativeError(
+                name, "at 0 it takes a larger run, so it must be named among the parameters"
+            )
+
+    def _pull_back(
+        self,
+        nodes: Integers,
+        slots: Integers,
+        step: Step,
+        form: type,
+        cotangent: Any,
+        names: Collection[str],
+    ) -> Gains:
+        """From the cotangent of the form of this type among `_forms`, at least for `names`."""
+        raise NotImplementedError
+
+    def _by_setting(self, step: Step, gains: Gains, time: float) -> Iterator[tuple[str, Floats]]:
+        """The transpose of `_read_step`: terms of the derivatives, by node or by contact."""
+        for name, by_node in gains.by_node.items():
+            if name in gains.by_slot:
+                yield name, self._wiring.hand_out(gains.by_slot[name], by_node, step_at(time))
+            else:
+                yield name, by_node
+
+
 class Derivatives:
     """The derivatives of one number by the settings `names`, or by all that have one.
 
     The cotangents must be those of the forms of `model`, which may differ from the model given.
     """
 
-    def __init__(self, model: "WiredModel[Any]", names: Collection[str] | None) -> None:
+    def __init__(self, model: Differentiable[Any], names: Collection[str] | None) -> None:
         self._asked = names is not None
         self.names = list(dict.fromkeys(model._names if names is None else names))
         settings = {name: model._setting(name) for name in self.names}
@@ -143,7 +239,7 @@ class Derivatives:
             self.names.remove(error.name)
 
 
-def _scatter(sums: dict[Any, Floats], gains: dict[Any, Floats], at: Any, size: int) -> None:
+def _scatter(sums: dict[Any, Floats], gains: dict[Any, Floats], at: Integers, size: int) -> None:
     for key, gain in gains.items():
         if key not in sums:
             sums[key] = np.zeros((size, *gain.shape[at.ndim :]))

@@ -48,6 +48,13 @@ def test_positive_entries_of_a_matrix_and_attributes_of_the_same_name_are_told()
         cvm.KineticIsing(graph, beta=1)
 
 
+@pytest.mark.parametrize("convert", [np.array, nx.from_numpy_array])
+def test_negative_ties_that_would_infect_are_told(convert):
+    with pytest.warns(cvm.Caution, match=r"negative weight, such as edge \(1, 0\)"):
+        cvm.SIS(convert(SIGNED), infection=0.1, recovery=0.1)
+    cvm.SIS(convert(abs(SIGNED)), infection=0.1, recovery=0.1)
+
+
 def test_active_steps_of_a_graph_that_is_not_timed_are_told():
     graph = nx.Graph([("a", "b", {"active_steps": (2,)})])
     with pytest.warns(cvm.Caution, match=r"graph\.graph\['timed'\]"):
