@@ -1,7 +1,7 @@
 """A plan, bound to the numbers of a model and to a back end."""
 
 import math
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -11,6 +11,7 @@ from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
 from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan, Store
+from cvmgraph._factors.forms import Form
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.absence import TRACE, absent_state, uniform, wiping_traces
 from cvmgraph._regions.cavity import Cavity
@@ -49,6 +50,14 @@ def compiled_backend(hidden: Collection[Store] = (), steady: bool = False) -> Ba
     return CompiledBackend(hidden, steady)
 
 
+def backend_named(
+    backend: str | Backend, hidden: Collection[Store] = (), steady: bool = False
+) -> Backend:
+    if isinstance(backend, str):
+        return compiled_backend(hidden, steady) if backend == "numba" else NumpyBackend()
+    return backend
+
+
 def prepare(
     plan: Plan,
     backend: str | Backend,
@@ -60,10 +69,7 @@ def prepare(
 
     The caller reads no `hidden` store. A binding that is `steady` serves many steps.
     """
-    if backend == "numba":
-        backend = compiled_backend(hidden, steady)
-    elif isinstance(backend, str):
-        backend = NumpyBackend()
+    backend = backend_named(backend, hidden, steady)
     first = [group for group in plan.start if group.ports[-1].store not in hidden]
     start = backend.prepare([first], threads)([None] * len(first))
     return start, backend.prepare(plan.stages, threads)
@@ -92,7 +98,7 @@ class Machine:
         plan: Plan,
         prepared: tuple[Run, Bind],
         model: Model,
-        cost: Cost,
+        cost: Cost | None,
         cavity: Cavity | None,
         threads: int,
     ) -> None:
@@ -102,11 +108,16 @@ class Machine:
         self._absent = absent_state(cavity, model) if cavity else uniform(model)
         self.wipes_traces = not self._absent.all()
         self.measures_each_step = bool(self.plan.misses or cavity)
-        # run(memory, time) does the step that produces `time`.
-        self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
+        # run(memory, time) does the step that produces `time`. With no cost, the caller binds.
+        if cost is not None:
+            self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
 
     def _bound(self, cost: Cost) -> Run:
-        step = self._bind([each.offer.build() if each.offer else None for each in cost.groups])
+        return self.with_factors([each.offer and each.offer.build() for each in cost.groups])
+
+    def with_factors(self, factors: Sequence[Form | None]) -> Run:
+        """A step with these factors, one for each group."""
+        step = self._bind(factors)
         return wiping_traces(step, self.plan, self._start) if self.wipes_traces else step
 
     def _run_afresh(self, memory: Floats, time: int) -> None:
@@ -120,16 +131,17 @@ class Machine:
         cost.require_room(self.model, self._threads)
         return self._bound(cost)
 
-    def allocate(self) -> Floats:
-        """An empty memory that starts on a cache line."""
-        padded = np.zeros(self.plan.size + 8)
+    def allocate(self, extra: int = 0) -> Floats:
+        """An empty memory that starts on a cache line, with `extra` numbers beyond the plan's."""
+        size = self.plan.size + extra
+        padded = np.zeros(size + 8)
         first = -padded.__array_interface__["data"][0] % 64 // 8
-        return padded[first : first + self.plan.size]
+        return padded[first : first + size]
 
-    def start(self, marginals: Floats) -> Floats:
+    def start(self, marginals: Floats, extra: int = 0) -> Floats:
         """The memory at t = 0. Earlier times hold independent copies of the start, which no factor
         reads, so the rule of the later steps serves the first ones too."""
-        memory, stores = self.allocate(), self.plan.stores
+        memory, stores = self.allocate(extra), self.plan.stores
         for part in self.plan.observed.keys() & stores.keys() - {MARGINALS}:
             stores[part].at(memory, 0)[:] = np.nan  # stays where no region holds the part
         first = stores[MARGINALS].at(memory, 0)

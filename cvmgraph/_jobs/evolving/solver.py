@@ -129,14 +129,28 @@ class Solver:
         held = self._planner.held(map(pair_part, kinds))
         return {kind for kind in kinds if pair_part(kind) in held}
 
-    def machine(self, wanted: Wanted = frozenset(), steps: int = 0) -> Machine:
-        cavity = self.approximation.messages
-        if cavity and wanted is not None:
-            wanted |= {NEIGHBOUR_PAIR}
+    def planned(self, steps: int) -> tuple[Plan, Cost, str | Backend]:
+        """The plan that gives the marginals, its cost, and the back end for so many steps."""
+        wanted = self._with_checks(frozenset())
         with self._lock:
-            cost, backend = self._cost(wanted), self.backend
-            if backend == "auto":
-                backend = "numba" if repays_compiling(cost, max(steps, _USUAL_STEPS)) else "numpy"
+            cost = self._cost(wanted)
+            return self._plans[wanted], cost, self._backend_for(cost, steps)
+
+    def _with_checks(self, wanted: Wanted) -> Wanted:
+        if self.approximation.messages and wanted is not None:
+            return wanted | {NEIGHBOUR_PAIR}
+        return wanted
+
+    def _backend_for(self, cost: Cost, steps: int) -> str | Backend:
+        if self.backend != "auto":
+            return self.backend
+        return "numba" if repays_compiling(cost, max(steps, _USUAL_STEPS)) else "numpy"
+
+    def machine(self, wanted: Wanted = frozenset(), steps: int = 0) -> Machine:
+        cavity, wanted = self.approximation.messages, self._with_checks(wanted)
+        with self._lock:
+            cost = self._cost(wanted)
+            backend = self._backend_for(cost, steps)
             plan, steady = self._plans[wanted], not self.model.varies_in_time
             key = wanted, backend == "numba", steady
             if key not in self._prepared:

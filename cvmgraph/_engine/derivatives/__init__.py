@@ -1,0 +1,1 @@
+"""The derivatives of a plan, forward (its tangent) and backward (its adjoint), as programs."""

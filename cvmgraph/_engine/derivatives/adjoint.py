@@ -1,0 +1,133 @@
+"""The adjoint of a program: from the cotangents of what it writes to those of what it reads.
+
+The cotangent of a table holds the derivatives of one final number by its entries.
+"""
+
+import functools
+from collections import defaultdict
+
+from cvmgraph._engine.derivatives.drafts import Draft, Key, Phase, Role, results_and_sources
+from cvmgraph._engine.derivatives.elementary import first_table, spell_out
+from cvmgraph._engine.lowering import program as ops
+
+# For each port that is written and each age at which it is read: (port, age, most readers of a row)
+Readers = tuple[tuple[int, int, int], ...]
+
+
+@functools.lru_cache(maxsize=4096)
+def adjoint_of(program: ops.Program, owns: int | None, readers: Readers) -> tuple[Phase, ...]:
+    """It computes the program's registers again, and then goes through it backward."""
+    draft = Draft(program.sizes)
+    reads, writes = {}, {}
+    for operation in program.operations:
+        if isinstance(operation, ops.Write):
+            writes[operation.port] = operation.source
+            continue
+        if isinstance(operation, ops.Read):
+            reads[operation.out] = operation.port
+        spell_out(draft, operation, owns)
+    forward, cotangents = list(draft.operations), _Cotangents(draft)
+    for port, age, count in readers:
+        size = draft.sizes[writes[port]]
+        received = draft.read(Key(Role.RECEIVED, port, age), draft.new(count * size))
+        if count > 1:
+            received = draft.contract((count, size), (1,), (received, (0, 1)))
+        cotangents.add(writes[port], received)
+    for operation in reversed(forward):
+        given = [cotangents.take(result) for result in results_and_sources(operation)[0]]
+        if isinstance(operation, ops.LeaveOneOut):
+            _short_form(draft, operation, given, cotangents)
+        elif (cotangent := given[0]) is None:
+            continue
+        elif isinstance(operation, ops.Read):
+            draft.write(Key(Role.SENT, reads[operation.out]), cotangent)
+        elif isinstance(operation, ops.Transition):
+            earlier = draft.read(Key(Role.FACTOR), draft.new(draft.sizes[cotangent]))
+            draft.write(Key(Role.FACTOR), draft.add(earlier, cotangent))
+        else:
+            _pull(draft, operation, cotangent, cotangents)
+    return draft.finish()
+
+
+class _Cotangents:
+    """What each register is owed so far. A slice is kept apart, so that no zeros are added."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self._slices: defaultdict[int, dict[tuple[int, int], int]] = defaultdict(dict)
+
+    def add(self, register: int, term: int, *, start: int = 0, subtract: bool = False) -> None:
+        slices, span = self._slices[register], (start, start + self._draft.sizes[term])
+        slices[span] = self._draft.add(slices.get(span), term, subtract=subtract)
+
+    def take(self, register: int) -> int | None:
+        """The sum of all that was added, or None for nothing."""
+        draft, slices, total = self._draft, self._slices.pop(register, {}), None
+        while slices:
+            row, end = [], 0
+            for start, stop in sorted(slices):
+                if start >= end:
+                    row += [draft.filled(start - end, 0.0)] if start > end else []
+                    row.append(slices.pop((start, stop)))
+                    end = stop
+            if end < draft.sizes[register]:
+                row.append(draft.filled(draft.sizes[register] - end, 0.0))
+            total = draft.add(total, draft.join(row))
+        return total
+
+
+def _pull(draft: Draft, operation: ops.Operation, cotangent: int, owed: _Cotangents) -> None:
+    match operation:
+        case ops.Contract(_, registers, extents, operand_axes, out_axes):
+            operands = list(zip(registers, operand_axes, strict=True))
+            for at, (register, axes) in enumerate(operands):
+                others = operands[:at] + operands[at + 1 :]
+                owed.add(register, draft.contract(extents, axes, (cotangent, out_axes), *others))
+        case ops.Normalize(out, source, extents, source_axes, out_axes, over):
+            # The mean is taken with the result, since products of tiny sources would underflow.
+            given = tuple(axis for axis in out_axes if axis not in over)
+            mean = draft.contract(extents, given, (cotangent, out_axes), (out, out_axes))
+            spread = draft.contract(extents, out_axes, (mean, given))
+            centred = draft.add(cotangent, spread, subtract=True)
+            total = draft.contract(extents, given, (source, source_axes))
+            scale = draft.divide(draft.filled(draft.sizes[total], 1.0), total)
+            owed.add(
+                source, draft.contract(extents, source_axes, (centred, out_axes), (scale, given))
+            )
+        case ops.Divide(out, numerator, denominator):
+            share = draft.divide(cotangent, denominator)
+            owed.add(numerator, share)
+            owed.add(denominator, draft.multiply(share, out), subtract=True)
+        case ops.Add(_, first, second, subtract):
+            owed.add(first, cotangent)
+            owed.add(second, cotangent, subtract=subtract)
+        case ops.Join(out, sources, start):
+            # Places are counted from the first number of the result.
+            place = -start
+            for source in sources:
+                low, high = max(place, 0), min(place + draft.sizes[source], draft.sizes[out])
+                if low < high:
+                    owed.add(source, draft.join([cotangent], low, high - low), start=low - place)
+                place += draft.sizes[source]
+        case ops.Fit(_, targets):
+            tables = [first_table(draft, operation), *targets]
+            found = draft.call(operation, [*tables, cotangent], like=tables)
+            for table, term in zip(tables, found, strict=True):
+                owed.add(table, term)
+        case _:
+            assert isinstance(operation, ops.Constant | ops.Distance), operation
+
+
+def _short_form(
+    draft: Draft, operation: ops.LeaveOneOut, given: list[int | None], owed: _Cotangents
+) -> None:
+    if given == [None, None]:
+        return
+    results = operation.total, operation.partial
+    cotangents = [
+        draft.filled(draft.sizes[result], 0.0) if cotangent is None else cotangent
+        for result, cotangent in zip(results, given, strict=True)
+    ]
+    _, by_next = draft.call(operation, [operation.messages, *cotangents], like=results)
+    extents = operation.degree * operation.contexts, operation.states, operation.states
+    owed.add(operation.messages, draft.contract(extents, (0, 2), (by_next, (0, 1, 2))))

@@ -1,0 +1,217 @@
+"""One pass forward and one backward through a run.
+
+The run is cut into segments of about sqrt(steps) steps. The way forward keeps the beliefs from
+which each segment starts. The way back runs a segment again, into rings that are deep enough to
+hold all of it, and then takes the adjoints of its steps in reverse.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from cvmgraph._backends.derivatives.running import Hub, Rounds
+from cvmgraph._backends.interface import Run
+from cvmgraph._engine.derivatives.plans import adjoint, deepened, oldest_reads, tabulated
+from cvmgraph._engine.planning.costs import cheapest
+from cvmgraph._engine.planning.plan import MARGINALS, Group
+from cvmgraph._factors.forms import Cotangent, Form, Offer, Table, rule_of
+from cvmgraph._factors.markov import Model
+from cvmgraph._jobs.evolving.machine import Machine, Violation, backend_named, prepare
+from cvmgraph._jobs.evolving.solver import Solver
+from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.checks import thread_count
+from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._support.memory import require_memory
+from cvmgraph._support.progress import progress_bar
+
+# A pass does the work of about this many runs, which "auto" weighs against compiling.
+_RUNS = 6
+
+
+class Gain(NamedTuple):
+    """The factors of some nodes of one degree, and the derivatives by their entries."""
+
+    nodes: Integers
+    slots: Integers
+    offer: Offer
+    form: Form
+    cotangent: Cotangent
+
+
+# It gets the gains of the step that produces a time, or their sum once if all steps are alike.
+Receiver = Callable[[list[Gain], int], None]
+# It gives an offer's slopes, if the receiver needs the derivatives along them.
+Slopes = Callable[[Offer], Floats | None]
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    value: float
+    by_start: Floats  # (N, q): the slope toward each state, so its mean under the start is 0
+    totals: Floats  # (steps + 1, q): the expected number of nodes in each state
+    violation: Violation
+
+
+@attrs.frozen(eq=False)
+class _Step:
+    offers: Mapping[Group, Offer]
+    forms: Mapping[Group, Form]
+    run: Run
+
+
+class Passes:
+    """A solver's plan and its adjoint, for runs of one length and models of one structure."""
+
+    def __init__(self, solver: Solver, steps: int) -> None:
+        self.solver, self.steps, threads = solver, steps, thread_count(solver.asked_threads)
+        plan, cost, name = solver.planned(_RUNS * steps)
+        self.operations = _RUNS * steps * cost.operations
+        self._length = math.isqrt(steps) + 1
+        self._plan = plan = deepened(plan, self._length)
+        self._marginals, self._carried = plan.stores[MARGINALS], oldest_reads(plan)
+        self._tabulated = tabulated(plan, cost, solver.model)
+        self._back = adjoint(plan.stages, plan.size, self._tabulated, [self._marginals])
+        seeded = list(dict.fromkeys([self._marginals, *self._carried]))
+        self._opening = adjoint([plan.start], self._back.size, {}, seeded)
+        self._require_room(cost.memory(threads) - cost.belief_bytes)
+        backend = backend_named(name)
+        _, self._bind = prepared = prepare(plan, backend, threads)
+        cavity = solver.approximation.messages
+        self._machine = Machine(plan, prepared, solver.model, None, cavity, threads)
+        self._rounds = Rounds(self._back.rounds, backend, threads)
+        self._unstart = Rounds(self._opening.rounds, backend, threads).bind({}, {})
+
+    def _require_room(self, factor_bytes: int) -> None:
+        checkpoint = sum(store.span * age for store, age in self._carried.items())
+        numbers = self._opening.size + checkpoint * (self.steps // self._length)
+        copies = 3 + self._length * self.solver.model.varies_in_time
+        require_memory(
+            8 * numbers + copies * factor_bytes,
+            f"the gradient of {self.steps:,} steps",
+            "use fewer steps, a smaller network or smaller clusters",
+        )
+
+    def run(
+        self,
+        model: Model,
+        start: Floats,
+        weights: Floats,
+        slopes: Slopes,
+        receive: Receiver,
+        *,
+        progress: bool,
+    ) -> Outcome:
+        """`weights` has the shape of the marginals."""
+        memory = self._machine.start(start, self._opening.size - self._plan.size)
+        constant = None if model.varies_in_time else self._step(model, 1)
+        times, length = range(1, self.steps + 1), self._length
+        segments = [times[first : first + length] for first in range(0, self.steps, length)]
+        tally, checkpoints = _Tally(self._machine, weights, memory), []
+        with progress_bar(2 * self.steps, "gradient", show=progress) as count:
+            for segment in segments[:-1]:
+                checkpoints.append([table.copy() for table in self._past(memory, segment[0])])
+                for time in segment:
+                    (constant or self._step(model, time)).run(memory, time)
+                    tally.add(time)
+                    count(1)
+            bound = constant and self._reversed(constant, slopes)
+            for segment in reversed(segments):
+                last = segment is segments[-1]
+                if not last:
+                    kept = checkpoints.pop()
+                    for table, old in zip(self._past(memory, segment[0]), kept, strict=True):
+                        table[:] = old
+                steps = [constant or self._step(model, time) for time in segment]
+                for time, step in zip(segment, steps, strict=True):
+                    step.run(memory, time)
+                    if last:
+                        tally.add(time)
+                        count(1)
+                for time in reversed(segment):
+                    step = steps.pop()
+                    back, hubs = bound or self._reversed(step, slopes)
+                    self._back.post.seeds(self._marginals, memory)[:] = weights[time]
+                    back(memory, time)
+                    if not bound:
+                        receive(self._gains(step, hubs, memory), time)
+                    count(1)
+        if constant and bound:
+            receive(self._gains(constant, bound[1], memory), 1)
+        by_start = self._by_start(memory, start, weights[0])
+        if not np.isfinite(by_start).all():
+            raise InvalidValueError(
+                "the derivatives overflow, since small changes grow in each step of this run; "
+                "use fewer steps or smaller weights"
+            )
+        return Outcome(tally.value, by_start, tally.totals, tally.violation)
+
+    def _past(self, memory: Floats, time: int) -> list[Floats]:
+        """Views of all that the steps from `time` on read of the earlier ones."""
+        ages = self._carried.items()
+        return [store.at(memory, time - 1 - age) for store, most in ages for age in range(most)]
+
+    def _step(self, model: Model, time: int) -> _Step:
+        offers = {}
+        for group in self._plan.groups:
+            if group in self._tabulated:
+                assert group.slots is not None
+                offered = model._offers(group.nodes, group.slots, time)
+                offers[group] = next(offer for offer in offered if offer.form is Table)
+            elif offer := cheapest(group, model, time).offer:
+                offers[group] = offer
+        forms = {group: offer.build() for group, offer in offers.items()}
+        return _Step(offers, forms, self._bind([forms.get(group) for group in self._plan.groups]))
+
+    def _reversed(self, step: _Step, slopes: Slopes) -> tuple[Run, dict[Group, Hub]]:
+        hubs = {
+            group: Hub(step.forms[group], group.members, slopes(offer))
+            for group, offer in step.offers.items()
+            if group not in self._tabulated
+        }
+        return self._rounds.bind(step.forms, hubs), hubs
+
+    def _gains(self, step: _Step, hubs: Mapping[Group, Hub], memory: Floats) -> list[Gain]:
+        """Take what the adjoint has gathered, so that it starts from zero again."""
+        cotangents = {group: hub.cotangent for group, hub in hubs.items()}
+        for group, store in self._back.factors.items():
+            gathered, shape = store.at(memory, 0)[:-2], rule_of(step.forms[group]).shape
+            cotangents[group] = Cotangent(gathered.reshape(-1, *shape[1:]).copy())
+            gathered[:] = 0.0
+        return [
+            Gain(group.nodes, group.slots, step.offers[group], step.forms[group], cotangent)
+            for group, cotangent in cotangents.items()
+            if group.slots is not None
+        ]
+
+    def _by_start(self, memory: Floats, start: Floats, weights: Floats) -> Floats:
+        """Every time up to 0 holds the start, so it gets all that the first steps owe to those."""
+        post = self._opening.post
+        post.seeds(self._marginals, memory)[:] = weights
+        for (store, age), inbox in self._back.post.inboxes.items():
+            for time in range(1, age + 1):
+                post.seeds(store, memory)[:] += inbox.sums(memory, time)[:-2]
+        self._machine.table(MARGINALS, memory, 0)[:] = start
+        self._unstart(memory, 0)
+        slopes = post.inboxes[self._marginals, 0].sums(memory, 0)[:-2]
+        return np.asarray(slopes - np.einsum("nx,nx->n", slopes, start)[:, None])
+
+
+class _Tally:
+    """What is read off the way forward."""
+
+    def __init__(self, machine: Machine, weights: Floats, memory: Floats) -> None:
+        self._machine, self._weights, self._memory = machine, weights, memory
+        self.value, self.violation = 0.0, Violation()
+        self.totals = np.empty((len(weights), weights.shape[2]))
+        self.add(0)
+
+    def add(self, time: int) -> None:
+        machine, memory = self._machine, self._memory
+        marginals = machine.table(MARGINALS, memory, time)
+        self.value += float(np.einsum("nx,nx->", self._weights[time], marginals))
+        self.totals[time] = [column.sum() for column in marginals.T]
+        if time and (machine.measures_each_step or time == len(self.totals) - 1):
+            self.violation = machine.violation(memory, time, self.violation)
