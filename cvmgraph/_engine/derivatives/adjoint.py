@@ -42,7 +42,7 @@ def adjoint_of(program: ops.Program, owns: int | None, readers: Readers) -> tupl
         elif isinstance(operation, ops.Read):
             draft.write(Key(Role.SENT, reads[operation.out]), cotangent)
         elif isinstance(operation, ops.Transition):
-            earlier = draft.read(Key(Role.FACTOR), draft.new(draft.sizes[cotangent]))
+            earlier = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[cotangent]))
             draft.write(Key(Role.FACTOR), draft.add(earlier, cotangent))
         else:
             _pull(draft, operation, cotangent, cotangents)

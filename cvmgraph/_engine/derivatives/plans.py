@@ -166,11 +166,13 @@ class _Binding:
         if key.role not in (Role.FACTOR, Role.EXCHANGE):
             return self._shared(key)
         rows = np.arange(self.origin.members, dtype=np.int32)
-        return Port(self._store(key, size), 0, rows[:, None])
+        return Port(self._store(key._replace(age=0), size), key.age, rows[:, None])
 
     def _store(self, key: Key, size: int) -> Store:
         if key not in self.private:
-            self.private[key] = self._layout.add(self.origin.members, size)
+            # A sum goes back and forth between two places, so that no step reads what it writes.
+            depth = 2 if key.role is Role.FACTOR else 1
+            self.private[key] = self._layout.add(self.origin.members, size, depth)
         return self.private[key]
 
     def _call(self, phase: Phase) -> KernelCall | None:

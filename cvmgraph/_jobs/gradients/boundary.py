@@ -24,7 +24,7 @@ from cvmgraph._support.errors import Error, InvalidValueError
 
 # Its square is still a normal number, and its cube is 0. Numbers in between are slow.
 _TRACE = 2.0**-400
-# For a trace that is subtracted from 1, where the first would be lost.
+# For where the first would be lost: when it is subtracted from 1, or a cavity's traces are wiped.
 _COARSE_TRACE = 2.0**-46
 # How a parameter is moved off a boundary: what takes the place of 0, and the share that is added.
 _NUDGES = (_TRACE, 0.0), (_COARSE_TRACE, -_COARSE_TRACE), (_COARSE_TRACE, _COARSE_TRACE)
@@ -69,7 +69,8 @@ class TowardStart:
 
     def _traced(self, shares: Floats) -> Floats:
         job = self._job
-        found = job.run(job.model._derivatives([]), job.start + _TRACE * shares)
+        trace = _COARSE_TRACE if job.passes.wipes_traces else _TRACE
+        found = job.run(job.model._derivatives([]), job.start + trace * shares)
         _require_faint(found, self._plain, "initial")
         return found.outcome.by_start
 
@@ -92,7 +93,7 @@ class TowardMove:
     def _together(self) -> tuple[Derivatives, tuple[float, float]]:
         """With all values moved alike, by the first nudge that makes the moves possible."""
         found = None
-        for nudge in _NUDGES:
+        for nudge in _NUDGES[self._job.passes.wipes_traces :]:
             try:
                 found = self._nudged(nudge, 1.0), nudge
             except Error:  # the model does not allow that side

@@ -62,9 +62,9 @@ def gradient(
     derivatives = model._derivatives(None if asked is None else [x for x in asked if x != _START])
     if asked is None and model._names and not derivatives.names:
         _refuse(model)
-    start = model.initial_marginals(initial)
-    kept = Weights(weights, (steps + 1, len(start), len(model.states)))
+    kept = Weights(weights, (steps + 1, len(model._network.nodes), len(model.states)))
     solver = Solver(derivatives.model, approximation, backend, threads)
+    start = solver.start(initial)
     job = Job(Passes(solver, steps), derivatives.model, start, kept, progress)
     plain = job.run(derivatives, start)
     if warning := violation_warning(plain.outcome.violation, model):

@@ -77,10 +77,10 @@ class Passes:
         seeded = list(dict.fromkeys([self._marginals, *self._carried]))
         self._opening = adjoint([plan.start], self._back.size, {}, seeded)
         self._require_room(cost.memory(threads) - cost.belief_bytes)
-        backend = backend_named(name)
-        _, self._bind = prepared = prepare(plan, backend, threads)
-        cavity = solver.approximation.messages
+        backend = backend_named(name, steady=not solver.model.varies_in_time)
+        prepared, cavity = prepare(plan, backend, threads), solver.approximation.messages
         self._machine = Machine(plan, prepared, solver.model, None, cavity, threads)
+        self.wipes_traces = self._machine.wipes_traces
         self._rounds = Rounds(self._back.rounds, backend, threads)
         self._unstart = Rounds(self._opening.rounds, backend, threads).bind({}, {})
 
@@ -136,10 +136,10 @@ class Passes:
                     self._back.post.seeds(self._marginals, memory)[:] = weights[time]
                     back(memory, time)
                     if not bound:
-                        receive(self._gains(step, hubs, memory), time)
+                        receive(self._gains(step, hubs, memory, time), time)
                     count(1)
         if constant and bound:
-            receive(self._gains(constant, bound[1], memory), 1)
+            receive(self._gains(constant, bound[1], memory, 1), 1)
         by_start = self._by_start(memory, start, weights[0])
         if not np.isfinite(by_start).all():
             raise InvalidValueError(
@@ -163,7 +163,8 @@ class Passes:
             elif offer := cheapest(group, model, time).offer:
                 offers[group] = offer
         forms = {group: offer.build() for group, offer in offers.items()}
-        return _Step(offers, forms, self._bind([forms.get(group) for group in self._plan.groups]))
+        run = self._machine.with_factors([forms.get(group) for group in self._plan.groups])
+        return _Step(offers, forms, run)
 
     def _reversed(self, step: _Step, slopes: Slopes) -> tuple[Run, dict[Group, Hub]]:
         hubs = {
@@ -173,11 +174,11 @@ class Passes:
         }
         return self._rounds.bind(step.forms, hubs), hubs
 
-    def _gains(self, step: _Step, hubs: Mapping[Group, Hub], memory: Floats) -> list[Gain]:
-        """Take what the adjoint has gathered, so that it starts from zero again."""
+    def _gains(self, step: _Step, hubs: Mapping[Group, Hub], memory: Floats, time: int) -> list[Gain]:
+        """Take what the adjoint has gathered down to `time`, so that it starts from zero again."""
         cotangents = {group: hub.cotangent for group, hub in hubs.items()}
         for group, store in self._back.factors.items():
-            gathered, shape = store.at(memory, 0)[:-2], rule_of(step.forms[group]).shape
+            gathered, shape = store.at(memory, time)[:-2], rule_of(step.forms[group]).shape
             cotangents[group] = Cotangent(gathered.reshape(-1, *shape[1:]).copy())
             gathered[:] = 0.0
         return [
