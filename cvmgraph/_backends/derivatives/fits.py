@@ -15,8 +15,10 @@ _SETTLED_CHANGE = 1e-13
 _KEPT = 2**22  # numbers that the way back may hold at once
 
 
-def push(fit: ops.Fit, tables: Sequence[Floats], changes: Sequence[Floats]) -> tuple[Floats, int]:
-    """The change of the result, and the sweeps that it took.
+def push(
+    fit: ops.Fit, tables: Sequence[Floats], changes: Sequence[Floats]
+) -> tuple[list[Floats], int]:
+    """The result with its change, and the sweeps that they took.
 
     These may be more than the fit's own, as where symmetry lets the table settle at once.
     """
@@ -33,7 +35,7 @@ def push(fit: ops.Fit, tables: Sequence[Floats], changes: Sequence[Floats]) -> t
         settled = np.abs(table - before[0]).max() <= ops.SETTLED and (
             np.abs(change - before[1]).max() <= _SETTLED_CHANGE * np.abs(change).max()
         )
-    return change.reshape(len(change), -1), sweeps
+    return [each.reshape(len(each), -1) for each in (table, change)], sweeps
 
 
 def pull(fit: ops.Fit, tables: Sequence[Floats], cotangent: Floats) -> list[Floats]:

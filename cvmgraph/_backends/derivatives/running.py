@@ -9,8 +9,8 @@ import numpy as np
 from cvmgraph._backends.derivatives import fits, numpy_hubs
 from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
-from cvmgraph._engine.derivatives.plans import KernelCall, Round
 from cvmgraph._engine.lowering import program as ops
+from cvmgraph._engine.planning.derivatives import KernelCall, Round
 from cvmgraph._engine.planning.plan import Group
 from cvmgraph._factors.forms import Cotangent, Form, IntegerSum, Products, Table, rule_of
 from cvmgraph._support.arrays import Floats
@@ -99,10 +99,9 @@ class Rounds:
             hubs[call.origin].contract(numpy_hubs.Duals(*arrays), compiled=self._compiled)
             return
         count = 1 + len(operation.targets)
-        if len(results) == 1:
-            results[0][:] = fits.push(operation, given[:count], given[count:])[0]
+        if len(given) == 2 * count:
+            found, _ = fits.push(operation, given[:count], given[count:])
         else:
-            for out, found in zip(
-                results, fits.pull(operation, given[:-1], given[-1]), strict=True
-            ):
-                out[:] = found
+            found = fits.pull(operation, given[:-1], given[-1])
+        for out, numbers in zip(results, found, strict=True):
+            out[:] = numbers

@@ -89,8 +89,7 @@ def _pull(draft: Draft, operation: ops.Operation, cotangent: int, owed: _Cotange
             mean = draft.contract(extents, given, (cotangent, out_axes), (out, out_axes))
             spread = draft.contract(extents, out_axes, (mean, given))
             centred = draft.add(cotangent, spread, subtract=True)
-            total = draft.contract(extents, given, (source, source_axes))
-            scale = draft.divide(draft.filled(draft.sizes[total], 1.0), total)
+            scale = draft.inverse(draft.contract(extents, given, (source, source_axes)))
             owed.add(
                 source, draft.contract(extents, source_axes, (centred, out_axes), (scale, given))
             )

@@ -95,6 +95,9 @@ class Draft:
         self.operations.append(ops.Divide(out, numerator, denominator))
         return out
 
+    def inverse(self, register: int) -> int:
+        return self.divide(self.filled(self.sizes[register], 1.0), register)
+
     def add(self, first: int | None, second: int, *, subtract: bool = False) -> int:
         """None stands for zeros."""
         if first is None:

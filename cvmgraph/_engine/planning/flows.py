@@ -6,8 +6,9 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
+from cvmgraph._engine.derivatives.drafts import Role
+from cvmgraph._engine.derivatives.instant import rates_of
 from cvmgraph._engine.lowering.program import Read
-from cvmgraph._engine.lowering.tangent import tangent
 from cvmgraph._engine.planning.plan import Group, Plan, Port, Store
 from cvmgraph._support.arrays import Integers
 
@@ -31,10 +32,10 @@ def with_derivatives(plan: Plan, states: int) -> Plan:
     def differentiated(group: Group) -> Group:
         old = group.ports
         moving = (at for at, port in enumerate(old) if port.age == 0 and port.store in twins)
-        found = tangent(group.program, states, frozenset(moving))
+        found = rates_of(group.program, states, frozenset(moving))
         ports = tuple(
-            attrs.evolve(old[at], store=twins[old[at].store]) if derivative else old[at]
-            for at, derivative in found.ports
+            attrs.evolve(old[at], store=twins[old[at].store]) if role is Role.TANGENT else old[at]
+            for role, at, _ in found.keys
         )
         return attrs.evolve(group, program=found.program, ports=ports)
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from cvmgraph._backends.interface import Run
-from cvmgraph._engine.lowering.tangent import INSTANT
+from cvmgraph._engine.derivatives.instant import INSTANT
 from cvmgraph._engine.planning.flows import Derivative, unknowns
 from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.timeline import Period, follow
@@ -74,8 +74,18 @@ class Flow:
 
     def euler_step(self, beliefs: Floats, length: float) -> Floats:
         """As a step of the plan does, it also makes tables agree that must."""
-        slopes = self.slopes(beliefs, 0.0)
-        return self._gathered(NOW, lambda key: key) + length * slopes
+        self._step(beliefs, 0.0)
+        return self.after_euler_step(self.memory, length)
+
+    def after_euler_step(self, memory: Floats, length: float) -> Floats:
+        """The vector that follows, from a memory whose tables at `NOW` are filled."""
+        slopes = self._gathered(NOW, Derivative, memory)
+        return self._gathered(NOW, lambda key: key, memory) + length * slopes
+
+    def scatter(self, beliefs: Floats, memory: Floats) -> None:
+        """Make a vector the past of a memory."""
+        for (key, rows), table in zip(self._rows.items(), self.tables(beliefs), strict=True):
+            self.machine.table(key, memory, PAST)[rows] = table
 
     def tables(self, beliefs: Floats) -> list[Floats]:
         """Views of the vector."""
@@ -151,13 +161,15 @@ class Flow:
             self._choose(2 * self._evaluations)
         if self._bound is None or self._bound[0] != time:
             self._bound = time, self.machine.at(time)
-        for (key, rows), table in zip(self._rows.items(), self.tables(beliefs), strict=True):
-            # A solver may try beliefs just below 0, of which no conditional can be taken.
-            self.machine.table(key, self.memory, PAST)[rows] = np.maximum(table, 0)
+        # A solver may try beliefs just below 0, of which no conditional can be taken.
+        self.scatter(np.maximum(beliefs, 0), self.memory)
         self._bound[1](self.memory, NOW)
 
-    def _gathered(self, time: int, store_of: Callable[[Any], Any]) -> Floats:
-        table = functools.partial(self.machine.table, memory=self.memory, time=time)
+    def _gathered(
+        self, time: int, store_of: Callable[[Any], Any], memory: Floats | None = None
+    ) -> Floats:
+        memory = self.memory if memory is None else memory
+        table = functools.partial(self.machine.table, memory=memory, time=time)
         return np.concatenate(
             [table(store_of(key))[rows].ravel() for key, rows in self._rows.items()]
         )

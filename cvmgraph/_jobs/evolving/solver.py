@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from cvmgraph._backends.interface import Backend, Bind, Run
-from cvmgraph._engine.lowering.tangent import INSTANT
+from cvmgraph._engine.derivatives.instant import INSTANT
 from cvmgraph._engine.planning.budgets import spend_budget
 from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.flows import with_derivatives

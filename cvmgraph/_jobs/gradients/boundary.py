@@ -76,7 +76,7 @@ class TowardStart:
 
 
 class TowardMove:
-    """The derivative by a parameter at a value where it rules out some move, as a rate of 0 does."""
+    """The derivative by a parameter whose value rules out some move, as a rate of 0 does."""
 
     def __init__(self, job: Job, plain: Found, name: str) -> None:
         self._job, self._plain, self._name = job, plain, name

@@ -88,8 +88,9 @@ def _names(parameters: Any) -> list[str] | None:
     if parameters is None:
         return None
     names = [parameters] if isinstance(parameters, str) else parameters
-    if isinstance(names, Iterable) and all(isinstance(name, str) for name in (names := [*names])):
-        return names
+    listed = list(names) if isinstance(names, Iterable) else [names]
+    if all(isinstance(name, str) for name in listed):
+        return listed
     raise InvalidTypeError(f"parameters is {parameters!r:.60}; give names, such as ['beta']")
 
 

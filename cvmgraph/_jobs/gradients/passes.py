@@ -14,8 +14,8 @@ import numpy as np
 
 from cvmgraph._backends.derivatives.running import Hub, Rounds
 from cvmgraph._backends.interface import Run
-from cvmgraph._engine.derivatives.plans import adjoint, deepened, oldest_reads, tabulated
 from cvmgraph._engine.planning.costs import cheapest
+from cvmgraph._engine.planning.derivatives import adjoint, deepened, oldest_reads, tabulated
 from cvmgraph._engine.planning.plan import MARGINALS, Group
 from cvmgraph._factors.forms import Cotangent, Form, Offer, Table, rule_of
 from cvmgraph._factors.markov import Model
@@ -174,7 +174,9 @@ class Passes:
         }
         return self._rounds.bind(step.forms, hubs), hubs
 
-    def _gains(self, step: _Step, hubs: Mapping[Group, Hub], memory: Floats, time: int) -> list[Gain]:
+    def _gains(
+        self, step: _Step, hubs: Mapping[Group, Hub], memory: Floats, time: int
+    ) -> list[Gain]:
         """Take what the adjoint has gathered down to `time`, so that it starts from zero again."""
         cotangents = {group: hub.cotangent for group, hub in hubs.items()}
         for group, store in self._back.factors.items():

@@ -1,15 +1,18 @@
 """A run whose beliefs can be read and set, for stationary states, critical points and sweeps."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
 import numpy as np
 
 from cvmgraph._backends.interface import Backend
+from cvmgraph._engine.planning.derivatives import oldest_reads
 from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Machine, Violation, pair_part
 from cvmgraph._jobs.evolving.solver import Solver
+from cvmgraph._jobs.stationary.linear import LinearStep
 from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.memory import require_memory
@@ -47,6 +50,7 @@ class Orbit(ABC):
     machine: Machine
     shapes: list[tuple[int, int]]
     step_length: float | None = None
+    _solver: Solver
 
     @staticmethod
     def of(solver: Solver, pairs: Iterable[Kind] = ()) -> "Orbit":
@@ -71,6 +75,32 @@ class Orbit(ABC):
     def violation(self, earlier: Violation) -> Violation:
         """The worse of `earlier` and the largest miss of a constraint now."""
 
+    def linearize(self, point: Floats) -> None:
+        """Choose the beliefs at which `push` takes the derivative of a step."""
+        self._put(point, self._linear.values)
+
+    def push(self, change: Floats) -> Floats:
+        """What one step makes of a small change of the beliefs."""
+        self._put(change, self._linear.changes)
+        self._linear.run()
+        return self._stepped(self._linear.changes)
+
+    def pushed_marginals(self) -> Floats:
+        """How the latest `push` changed the marginals."""
+        return self._linear.plan.stores[MARGINALS].at(self._linear.changes, 1)[:-2].copy()
+
+    @functools.cached_property
+    def _linear(self) -> LinearStep:
+        return LinearStep(self._solver)
+
+    @abstractmethod
+    def _put(self, vector: Floats, memory: Floats) -> None:
+        """Make a vector the past of time 1 in a memory of the linear step."""
+
+    @abstractmethod
+    def _stepped(self, memory: Floats) -> Floats:
+        """The vector at time 1 there."""
+
     def require_room(self, vectors: int, work: str) -> None:
         size = sum(rows * width for rows, width in self.shapes)
         require_memory(
@@ -80,13 +110,21 @@ class Orbit(ABC):
         )
 
     def read(self) -> Floats:
-        return np.concatenate([np.empty(0), *(table.ravel() for table in self.tables())])
+        return _joined(self.tables())
 
     def write(self, vector: Floats) -> None:
-        first = 0
-        for table in self.tables():
-            table[:] = vector[first : first + table.size].reshape(table.shape)
-            first += table.size
+        _fill(self.tables(), vector)
+
+
+def _joined(tables: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.empty(0), *(table.ravel() for table in tables)])
+
+
+def _fill(tables: Iterable[Floats], vector: Floats) -> None:
+    first = 0
+    for table in tables:
+        table[:] = vector[first : first + table.size].reshape(table.shape)
+        first += table.size
 
 
 class StepOrbit(Orbit):
@@ -97,11 +135,9 @@ class StepOrbit(Orbit):
         self._wanted = frozenset(map(pair_part, pairs))
         self.machine = solver.machine(self._wanted)
         plan = self.machine.plan
-        oldest = dict.fromkeys(plan.stores.values(), 0)
-        for port in (port for group in plan.groups for port in group.ports):
-            oldest[port.store] = max(oldest[port.store], port.age)
+        oldest = oldest_reads(plan)
         self._carried = [
-            (key, age) for key, store in plan.stores.items() for age in range(oldest[store])
+            (key, age) for key, store in plan.stores.items() for age in range(oldest.get(store, 0))
         ]
         self.shapes = [(plan.stores[key].rows, plan.stores[key].width) for key, _ in self._carried]
         self.time = self._work = self._work_at_choice = 0
@@ -129,6 +165,16 @@ class StepOrbit(Orbit):
     def violation(self, earlier: Violation) -> Violation:
         return self.machine.violation(self.memory, self.time, earlier)
 
+    def _put(self, vector: Floats, memory: Floats) -> None:
+        _fill(self._linear_tables(memory, 0), vector)
+
+    def _stepped(self, memory: Floats) -> Floats:
+        return _joined(self._linear_tables(memory, 1))
+
+    def _linear_tables(self, memory: Floats, time: int) -> list[Floats]:
+        stores = self._linear.plan.stores
+        return [stores[key].at(memory, time - age)[:-2] for key, age in self._carried]
+
 
 class FlowOrbit(Orbit):
     """Of a continuous model, in Euler steps. They have the fixed points of its equations, and the
@@ -138,7 +184,7 @@ class FlowOrbit(Orbit):
     step_length: float
 
     def __init__(self, solver: Solver, pairs: Iterable[Kind] = ()) -> None:
-        self.model, self.flow = solver.model, solver.flow(pairs)
+        self.model, self._solver, self.flow = solver.model, solver, solver.flow(pairs)
         self.machine, self.shapes = self.flow.machine, self.flow.shapes
         self.step_length = 1 / (_STEPS_IN_A_MOVE * (self._fastest_rate() or 1))
 
@@ -159,6 +205,12 @@ class FlowOrbit(Orbit):
     def violation(self, earlier: Violation, time: float = 0.0) -> Violation:
         self.flow.marginals(self._beliefs, time)
         return self.flow.violation(time, earlier)
+
+    def _put(self, vector: Floats, memory: Floats) -> None:
+        self.flow.scatter(vector, memory)
+
+    def _stepped(self, memory: Floats) -> Floats:
+        return self.flow.after_euler_step(memory, self.step_length)
 
     def _fastest_rate(self) -> float:
         """The largest rate at which a region leaves its state, in some random states of all."""

@@ -1,4 +1,4 @@
-"""The leading eigenvalue of the update at a fixed point, from steps of the engine alone.
+"""The leading eigenvalue of the update at a fixed point, from the exact tangent of its step.
 
 A perturbation starts as a mixture of the fixed point with the beliefs of a real run, so that its
 tables are normalized and agree with one another.
@@ -21,9 +21,6 @@ Eigenpair = tuple[complex, NDArray[np.complex128]]
 
 BASIS = 20  # vectors that Arnoldi's method keeps
 _MOST_RESTARTS = 300
-_MOST_ITERATIONS, _ROUGH_ACCURACY = 5000, 1e-5
-_DIFFERENCE = 1e-5  # the relative step of a central difference
-_FLOOR = 1e-6  # smaller entries are perturbed as if they had this size
 _NOISE = 1e-8  # what is left of a unit vector that the derivative annihilates
 _WARMING_STEPS, _MOST_LINEARIZATIONS = 6, 30
 _UNRESOLVED = (
@@ -61,50 +58,32 @@ def leading_mode(
     )
 
 
-def _stepper(orbit: Orbit, steps: int) -> Map:
-    def advance(beliefs: Floats) -> Floats:
-        orbit.write(beliefs)
-        orbit.step(steps)
-        return orbit.read()
-
-    return advance
-
-
-def _derivative(update: Map, point: Floats, scales: Floats) -> Map:
-    """The Jacobian of `update`, on vectors in units of `scales`. Those of scale 0 are held."""
+def _jacobian(orbit: Orbit, point: Floats, scales: Floats) -> Map:
+    """That of a step, on vectors in units of `scales`. Entries of scale 0 are held."""
+    orbit.linearize(point)
     inverse = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
-
-    def product(vector: Floats) -> Floats:
-        step = _DIFFERENCE / (np.abs(vector).max() or 1)
-        shift = step * vector * scales
-        return np.asarray((update(point + shift) - update(point - shift)) * (inverse / (2 * step)))
-
-    return product
+    return lambda vector: orbit.push(vector * scales) * inverse
 
 
 def _inside(
     orbit: Orbit, beliefs: Floats, disturbed: Floats, accuracy: float
 ) -> tuple[complex, Floats]:
     """Perturb the probabilities that are not zero. There the update is smooth."""
-    scales = np.where(beliefs > 0, beliefs + _FLOOR, 0.0)
-    first = np.divide(disturbed - beliefs, scales, out=np.zeros_like(scales), where=scales > 0)
-    once = _derivative(_stepper(orbit, 1), beliefs, scales)
+    occurring = (beliefs > 0) * 1.0
+    once, first = _jacobian(orbit, beliefs, occurring), (disturbed - beliefs) * occurring
     if orbit.step_length:
         eigenvalue, vector = _eigenpair(once, first, "LR", accuracy)
     else:
-        twice = _derivative(_stepper(orbit, 2), beliefs, scales)
-        eigenvalue, vector = _outermost(once, twice, first, accuracy)
+        eigenvalue, vector = _outermost(once, first, accuracy)
     if not eigenvalue:
         return 0j, np.zeros_like(orbit.marginals)
-    mode = vector.real
-    shift = _DIFFERENCE / np.abs(mode).max() * mode * scales
-    change = _next_marginals(orbit, beliefs + shift) - _next_marginals(orbit, beliefs - shift)
-    return complex(eigenvalue.real, abs(eigenvalue.imag)), change
+    once(vector.real)
+    return complex(eigenvalue.real, abs(eigenvalue.imag)), orbit.pushed_marginals()
 
 
-def _outermost(once: Map, twice: Map, first: Floats, accuracy: float) -> Eigenpair:
+def _outermost(once: Map, first: Floats, accuracy: float) -> Eigenpair:
     # Two steps at once merge the pairs λ and -λ of a bipartite graph, which Arnoldi cannot rank.
-    square, vector = _eigenpair(twice, first, "LM", accuracy)
+    square, vector = _eigenpair(lambda vector: once(once(vector)), first, "LM", accuracy)
     if not square:
         return square, vector
     eigenvalue = cmath.sqrt(square)
@@ -139,15 +118,18 @@ def _across(
     on tiny positive perturbations, homogeneous of degree 1, whose Perron root is the growth.
     Inert states get a trace that is far larger still, which keeps their eigenvalue 1 out of it.
     """
-    # A fit stops at an absolute error, so it would lose perturbations as small as the others.
-    # So would the wipe of a cavity's traces.
-    rough = bool(orbit.machine.plan.misses) or orbit.machine.wipes_traces
-    trace, size = (1e-5, 1e-9) if rough else (1e-20, 1e-60)
+    # The absent neighbour of a cavity leaves traces of its own, which must be smaller still.
+    trace, size = (1e-10, 1e-20) if orbit.machine.wipes_traces else (1e-20, 1e-60)
     base = beliefs + trace * (inert - beliefs)
-    empty, step = base == 0, _stepper(orbit, 1)
+    empty = base == 0
+
+    def jacobian(seeds: Floats) -> Map:
+        return _jacobian(orbit, base + size * seeds, seeds)
 
     def update(seeds: Floats) -> Floats:
-        return np.where(empty, step(base + size * seeds) / size, 0.0)
+        """A homogeneous map takes a point to where its Jacobian there takes it."""
+        orbit.linearize(base + size * seeds)
+        return np.where(empty, np.maximum(orbit.push(seeds), 0.0), 0.0)
 
     spread = np.where(empty, disturbed, 0.0)
     for _ in range(_WARMING_STEPS):
@@ -155,43 +137,27 @@ def _across(
         if not spread.any():
             return 0j, np.zeros_like(marginals)
         spread /= spread.max()
-    root, seeds = _iterated(update, spread) if rough else _perron(update, spread, accuracy)
-    change = _next_marginals(orbit, base + size * seeds) - _next_marginals(orbit, base)
+    root, seeds = _perron(update, jacobian, spread, accuracy)
+    update(seeds)
+    change = orbit.pushed_marginals()
     change[marginals > 0] = 0
     return complex(root), change - marginals * change.sum(axis=1, keepdims=True)
 
 
-def _perron(update: Map, spread: Floats, accuracy: float) -> tuple[float, Floats]:
-    """Newton's method: a homogeneous map takes a point to where its Jacobian there takes it."""
+def _perron(
+    update: Map, jacobian: Callable[[Floats], Map], spread: Floats, accuracy: float
+) -> tuple[float, Floats]:
+    """Newton's method: the leading vector of the Jacobian at a point is the next point."""
     point, root = spread, np.inf
     for _ in range(_MOST_LINEARIZATIONS):
         earlier = root
-        value, vector = _eigenpair(
-            _derivative(update, point, point), np.sign(point), "LR", accuracy
-        )
+        value, vector = _eigenpair(jacobian(point), np.sign(point), "LR", accuracy)
         root, seeds = value.real, np.abs(vector) * point
         seeds /= seeds.max()
         if min(np.abs(update(seeds) - root * seeds).max(), abs(root - earlier)) < 10 * accuracy:
             return root, seeds
         point = update(seeds + accuracy * spread)
     raise InvalidValueError(_UNRESOLVED)
-
-
-def _iterated(update: Map, seeds: Floats) -> tuple[float, Floats]:
-    """The power method, for a map that is too rough for differences."""
-    for _ in range(_MOST_ITERATIONS):
-        image = update(seeds)
-        root = float(image.sum() / seeds.sum())
-        if np.abs(image - root * seeds).max() < _ROUGH_ACCURACY:
-            return root, seeds
-        seeds = (seeds + image) / (seeds + image).max()
-    raise InvalidValueError(_UNRESOLVED)
-
-
-def _next_marginals(orbit: Orbit, beliefs: Floats) -> Floats:
-    orbit.write(beliefs)
-    orbit.step()
-    return orbit.marginals.copy()
 
 
 def _eigenpair(product: Map, first: Floats, which: str, accuracy: float) -> Eigenpair:

@@ -7,10 +7,10 @@ import numpy as np
 
 from cvmgraph._engine.derivatives.adjoint import adjoint_of
 from cvmgraph._engine.derivatives.drafts import Key, Phase, Role
-from cvmgraph._engine.derivatives.inboxes import Layout, Post, ports_of
 from cvmgraph._engine.derivatives.tangent import tangent_of
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import Cost
+from cvmgraph._engine.planning.inboxes import Layout, Post, ports_of
 from cvmgraph._engine.planning.plan import Group, Plan, Port, Store
 from cvmgraph._factors.forms import Table
 from cvmgraph._factors.markov import Model

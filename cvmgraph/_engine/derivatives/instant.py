@@ -1,0 +1,89 @@
+"""The derivative of a program by the length of its step, as a program.
+
+The factor is identity + `INSTANT` * rates. Its entries that change a state are then `INSTANT` times
+their own derivatives, and the others follow because each row sums to 1. From there the chain rule
+runs through the operations. Nothing is subtracted from a belief, so no digit is lost; and since the
+step is not 0, a conditional on a state that has just been entered has its true limit.
+"""
+
+import functools
+
+from cvmgraph._engine.derivatives.drafts import Draft, Key, Phase, Role
+from cvmgraph._engine.derivatives.tangent import Changes
+from cvmgraph._engine.lowering import program as ops
+
+# Far below the rounding of any product with a rate, and far above underflow.
+INSTANT = 2.0**-133
+
+# The flows between states settle in the first sweep of a fit, and what stays put in the second.
+_SWEEPS = 2
+
+
+@functools.lru_cache(maxsize=4096)
+def rates_of(program: ops.Program, states: int, moving: frozenset[int]) -> Phase:
+    """It gives the program's own results too. Only the ports in `moving` have derivatives."""
+    draft = Draft(program.sizes)
+    changes = Changes(draft)
+    for operation in program.operations:
+        match operation:
+            case ops.Read(out, port):
+                draft.read(Key(Role.VALUE, port), out)
+                if port in moving:
+                    changes.read(port, out)
+            case ops.Write(source, port):
+                draft.write(Key(Role.VALUE, port), source)
+                if port in moving and source in changes:
+                    changes.write(port, source)
+            case _:
+                draft.operations.append(operation)
+                _follow(draft, changes, operation, states)
+    (phase,) = draft.finish()
+    return phase
+
+
+def _follow(draft: Draft, changes: Changes, operation: ops.Operation, states: int) -> None:
+    match operation:
+        case ops.Transition(out):
+            changes[out] = _of_factor(draft, out, states, 1, 1)
+        case ops.LeaveOneOut(total, partial, messages, degree, contexts, _, with_partial):
+            assert messages not in changes, "a factor reads only the past"
+            changes[total] = _of_factor(draft, total, states, 1, contexts // states)
+            if with_partial:
+                changes[partial] = _of_factor(draft, partial, states, degree, contexts // states)
+        case ops.Fit(out) if changes.reach(operation):
+            changes[out] = _of_fit(draft, changes, operation)
+        case _:
+            changes.follow(operation)
+
+
+def _of_factor(draft: Draft, register: int, states: int, leading: int, between: int) -> int:
+    """Of a table that is linear in the factor, with axes (leading, own, between, next, ...)."""
+    flows = tuple(
+        (entered != own) * ((state == entered) - (state == own)) / INSTANT
+        for own in range(states)
+        for state in range(states)
+        for entered in range(states)
+    )
+    draft.operations.append(ops.Constant(constant := draft.new(len(flows)), flows))
+    trailing = draft.sizes[register] // (leading * between * states**2)
+    extents = leading, states, between, states, trailing, states
+    operands = (register, (0, 1, 2, 5, 4)), (constant, (1, 3, 5))
+    return draft.contract(extents, (0, 1, 2, 3, 4), *operands)
+
+
+def _of_fit(draft: Draft, changes: Changes, fit: ops.Fit) -> int:
+    """Proportional fitting, linearized at the fitted table."""
+    table, extents, whole = fit.out, fit.extents, tuple(range(len(fit.extents)))
+    if fit.start is not None and fit.start in changes:
+        slope = draft.multiply(table, draft.divide(changes[fit.start], fit.start))
+    else:
+        slope = changes[table]
+    goals = [
+        (changes[target], draft.contract(extents, axes, (table, whole)), axes)
+        for target, axes in zip(fit.targets, fit.target_axes, strict=True)
+    ]
+    for goal, marginal, axes in goals * _SWEEPS:
+        miss = draft.add(goal, draft.contract(extents, axes, (slope, whole)), subtract=True)
+        operands = (table, whole), (draft.divide(miss, marginal), axes)
+        slope = draft.add(slope, draft.contract(extents, whole, *operands))
+    return slope
