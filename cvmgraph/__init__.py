@@ -17,6 +17,8 @@ from cvmgraph._jobs.evolving.engine import Engine, State, StepInfo, evolve
 from cvmgraph._jobs.evolving.functional import path_functional
 from cvmgraph._jobs.explaining.explain import explain
 from cvmgraph._jobs.explaining.explanation import Explanation
+from cvmgraph._jobs.gradients.gradient import gradient
+from cvmgraph._jobs.gradients.result import Gradient
 from cvmgraph._jobs.posteriors.observations import Diagnosis
 from cvmgraph._jobs.posteriors.posterior import posterior
 from cvmgraph._jobs.stationary.critical import critical_point, stability
@@ -80,6 +82,7 @@ __all__ = [
     "Explanation",
     "Factor",
     "FactorGraph",
+    "Gradient",
     "Inference",
     "JointState",
     "KineticIsing",
@@ -115,6 +118,7 @@ __all__ = [
     "evolve",
     "exact",
     "explain",
+    "gradient",
     "history",
     "infer",
     "infinite_biregular",

@@ -36,7 +36,7 @@ REACHED = {
 # Only the library makes these, so their constructors are no promise.
 NOT_CONSTRUCTED = {
     *(cvm.Comparison, cvm.CriticalPoint, cvm.Explanation, cvm.Inference, cvm.Stability),
-    *(cvm.State, cvm.Stationary, cvm.StepInfo, cvm.Sweep, cvm.Trajectory),
+    *(cvm.State, cvm.Stationary, cvm.StepInfo, cvm.Sweep, cvm.Trajectory, cvm.Gradient),
     *(cvm.Backend, cvm.Model, cvm.Caution, cvm.Error, cvm.JointState, cvm.Posterior),
 }
 

@@ -113,7 +113,7 @@ class Machine:
             self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
 
     def _bound(self, cost: Cost) -> Run:
-        return self.with_factors([each.offer and each.offer.build() for each in cost.groups])
+        return self.with_factors([x.offer.build() if x.offer else None for x in cost.groups])
 
     def with_factors(self, factors: Sequence[Form | None]) -> Run:
         """A step with these factors, one for each group."""

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import attrs
 
 from cvmgraph._support.arrays import Floats
-from cvmgraph._support.errors import UnknownLabelError
+from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
 
 
 class Source(Protocol):
@@ -92,7 +92,10 @@ class Gradient(Mapping[str, Any]):
         if name in self._sources:
             return self._sources[name]
         if self._others is not None and name != "initial":
-            return self._others
+            try:
+                self._others.as_given(name)
+            except InvalidValueError as reason:
+                raise UnknownLabelError(str(reason)) from None
         raise UnknownLabelError(
             f"there is no derivative by {name!r} here, but only by {', '.join(self)}; "
             "add it to the parameters"

@@ -217,7 +217,7 @@ class _Analysis:
         state = fixed_point(orbit, disordered_start(model) if start is None else start, max_steps)
         self._violation = orbit.violation(Violation())
         self._mode = functools.partial(leading_mode, orbit, *state, accuracy=accuracy)
-        self.result = self._mode(seed=1)
+        self.result = self._mode()
 
     def other_fixed_points(self) -> list[Hashable]:
         """The absorbing states that a user may have meant instead.
@@ -240,13 +240,19 @@ class _Analysis:
                 f"is a fixed point too; give initial={others[0]!r} for its stability or its "
                 "threshold, or any other start to keep this one"
             )
-        again = self._mode(seed=2)
-        if abs(again._excess - self.result._excess) > _AGREEMENT * max(1, 1 + again._excess):
-            caution(
-                f"the leading eigenvalue is ill-conditioned, as on long directed chains: two "
-                f"random perturbations give the growths {self.result.growth:.6g} and "
-                f"{again.growth:.6g}"
-            )
+        try:
+            again = self._mode(check=True)
+        except InvalidValueError:
+            found = "does not resolve it"
+        else:
+            if abs(again._excess - self.result._excess) <= _AGREEMENT * max(1, 1 + again._excess):
+                return
+            found = f"gives {again.growth:.6g}"
+        caution(
+            "the leading eigenvalue is ill-conditioned, as on directed chains or with clusters "
+            f"that are fitted: the growth is {self.result.growth:.6g}, but a second search with "
+            f"other perturbations {found}; follow a small perturbation with evolve to be sure"
+        )
 
 
 def _family(model: Any, parameter: str) -> Callable[[float], Model]:

@@ -7,6 +7,7 @@ tables are normalized and agree with one another.
 import cmath
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,24 +28,34 @@ _UNRESOLVED = (
     "the leading eigenvalue was not resolved, since many others lie as far out, as on a network "
     "of long directed chains; follow the growth of a small perturbation with evolve instead"
 )
+# The sizes of the traces of inert states and of the seeds. The coarse ones stand above the traces
+# that the absent neighbour of a cavity leaves.
+_FINE_TRACES, _COARSE_TRACES = (1e-20, 1e-60), (1e-10, 1e-20)
+# A shake is this many times the residual of the search, or the rounding.
+_SHAKE, _ROUNDING = 300, 1e-15
 
 
 def leading_mode(
-    orbit: Orbit, beliefs: Floats, marginals: Floats, *, seed: int, accuracy: float
+    orbit: Orbit, beliefs: Floats, marginals: Floats, *, accuracy: float, check: bool = False
 ) -> Stability:
-    """The faster of two kinds of perturbation: among the states that occur, and into the others."""
-    generator = np.random.default_rng(seed)
+    """The faster of two kinds of perturbation: among the states that occur, and into the others.
+
+    A `check` changes all that should not matter: the first perturbation, its size, and the last
+    digits of the Jacobian.
+    """
+    generator = np.random.default_rng(2 if check else 1)
     occurring = np.asarray(marginals.any(axis=0))
     frozen = is_frozen(orbit, occurring)
     orbit.start(random_start(orbit.model, generator, np.ones_like(occurring)))
     orbit.step(_WARMING_STEPS)
     disturbed = orbit.read()
+    search = _Search(accuracy, check)
     found = [(0j, np.zeros_like(marginals))]
     if not frozen:
-        found.append(_inside(orbit, beliefs, disturbed, accuracy))
+        found.append(_inside(orbit, beliefs, disturbed, search))
     if not marginals.all():
         inert = _inert_beliefs(orbit, occurring, generator) if frozen else beliefs
-        found.append(_across(orbit, beliefs, inert, disturbed, marginals, accuracy))
+        found.append(_across(orbit, beliefs, inert, disturbed, marginals, search))
     eigenvalue, mode = max(found, key=lambda each: abs(each[0]))
     if length := orbit.step_length:
         eigenvalue, mode = max(found, key=lambda each: each[0].real)
@@ -58,6 +69,32 @@ def leading_mode(
     )
 
 
+@attrs.frozen
+class _Search:
+    accuracy: float
+    check: bool
+
+    def eigenpair(self, product: Map, first: Floats, which: str) -> Eigenpair:
+        """For a check, of a map that is shaken by more than the error of the search.
+
+        An eigenvalue that is defective, as on directed chains, then moves by a root of the shake.
+        """
+        value, vector = _eigenpair(product, first, which, self.accuracy)
+        if not (self.check and value):
+            return value, vector
+        image = product(vector.real) + 1j * product(vector.imag)
+        residual = float(np.linalg.norm(image - value * vector) / np.linalg.norm(vector))
+        generator, size = np.random.default_rng(0), len(first)
+        shake = _SHAKE * max(residual, _ROUNDING) * generator.normal(size=size) * (first != 0)
+        order = generator.permutation(size)
+        direction = np.sign(vector.real) / np.sqrt(size)
+
+        def shaken(change: Floats) -> Floats:
+            return product(change) + shake * (change[order] + direction @ change / np.sqrt(size))
+
+        return _eigenpair(shaken, first, which, self.accuracy)
+
+
 def _jacobian(orbit: Orbit, point: Floats, scales: Floats) -> Map:
     """That of a step, on vectors in units of `scales`. Entries of scale 0 are held."""
     orbit.linearize(point)
@@ -66,29 +103,29 @@ def _jacobian(orbit: Orbit, point: Floats, scales: Floats) -> Map:
 
 
 def _inside(
-    orbit: Orbit, beliefs: Floats, disturbed: Floats, accuracy: float
+    orbit: Orbit, beliefs: Floats, disturbed: Floats, search: _Search
 ) -> tuple[complex, Floats]:
     """Perturb the probabilities that are not zero. There the update is smooth."""
-    occurring = (beliefs > 0) * 1.0
+    occurring = np.sign(beliefs)
     once, first = _jacobian(orbit, beliefs, occurring), (disturbed - beliefs) * occurring
     if orbit.step_length:
-        eigenvalue, vector = _eigenpair(once, first, "LR", accuracy)
+        eigenvalue, vector = search.eigenpair(once, first, "LR")
     else:
-        eigenvalue, vector = _outermost(once, first, accuracy)
+        eigenvalue, vector = _outermost(once, first, search)
     if not eigenvalue:
         return 0j, np.zeros_like(orbit.marginals)
     once(vector.real)
     return complex(eigenvalue.real, abs(eigenvalue.imag)), orbit.pushed_marginals()
 
 
-def _outermost(once: Map, first: Floats, accuracy: float) -> Eigenpair:
+def _outermost(once: Map, first: Floats, search: _Search) -> Eigenpair:
     # Two steps at once merge the pairs λ and -λ of a bipartite graph, which Arnoldi cannot rank.
-    square, vector = _eigenpair(lambda vector: once(once(vector)), first, "LM", accuracy)
+    square, vector = search.eigenpair(lambda vector: once(once(vector)), first, "LM")
     if not square:
         return square, vector
     eigenvalue = cmath.sqrt(square)
     image = (once(vector.real) + 1j * once(vector.imag)) / eigenvalue
-    if np.linalg.norm(vector + image) < accuracy**0.5 * np.linalg.norm(vector):
+    if np.linalg.norm(vector + image) < search.accuracy**0.5 * np.linalg.norm(vector):
         eigenvalue, image = -eigenvalue, -image
     return eigenvalue, vector + image
 
@@ -110,7 +147,7 @@ def _across(
     inert: Floats,
     disturbed: Floats,
     marginals: Floats,
-    accuracy: float,
+    search: _Search,
 ) -> tuple[complex, Floats]:
     """Perturb the probabilities that are zero, which can only grow.
 
@@ -118,8 +155,7 @@ def _across(
     on tiny positive perturbations, homogeneous of degree 1, whose Perron root is the growth.
     Inert states get a trace that is far larger still, which keeps their eigenvalue 1 out of it.
     """
-    # The absent neighbour of a cavity leaves traces of its own, which must be smaller still.
-    trace, size = (1e-10, 1e-20) if orbit.machine.wipes_traces else (1e-20, 1e-60)
+    trace, size = _COARSE_TRACES if search.check or orbit.machine.wipes_traces else _FINE_TRACES
     base = beliefs + trace * (inert - beliefs)
     empty = base == 0
 
@@ -137,7 +173,7 @@ def _across(
         if not spread.any():
             return 0j, np.zeros_like(marginals)
         spread /= spread.max()
-    root, seeds = _perron(update, jacobian, spread, accuracy)
+    root, seeds = _perron(update, jacobian, spread, search)
     update(seeds)
     change = orbit.pushed_marginals()
     change[marginals > 0] = 0
@@ -145,16 +181,18 @@ def _across(
 
 
 def _perron(
-    update: Map, jacobian: Callable[[Floats], Map], spread: Floats, accuracy: float
+    update: Map, jacobian: Callable[[Floats], Map], spread: Floats, search: _Search
 ) -> tuple[float, Floats]:
     """Newton's method: the leading vector of the Jacobian at a point is the next point."""
-    point, root = spread, np.inf
+    point, root, accuracy = spread, np.inf, search.accuracy
     for _ in range(_MOST_LINEARIZATIONS):
         earlier = root
         value, vector = _eigenpair(jacobian(point), np.sign(point), "LR", accuracy)
         root, seeds = value.real, np.abs(vector) * point
         seeds /= seeds.max()
         if min(np.abs(update(seeds) - root * seeds).max(), abs(root - earlier)) < 10 * accuracy:
+            if search.check:
+                root = search.eigenpair(jacobian(point), np.sign(point), "LR")[0].real
             return root, seeds
         point = update(seeds + accuracy * spread)
     raise InvalidValueError(_UNRESOLVED)

@@ -3,7 +3,6 @@
 import networkx as nx
 import numpy as np
 import pytest
-from differences import Sum, central, one_sided
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,6 +10,7 @@ import cvmgraph as cvm
 from cvmgraph import testing
 from cvmgraph._factors.forms import IntegerSum, Products
 from cvmgraph._jobs.gradients import boundary, passes
+from tests.gradients.differences import Sum, central, one_sided
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*misses its constraints:cvmgraph.Caution")
 
@@ -78,7 +78,7 @@ NAMED = {
     "dmp": (cvm.KineticIsing, cvm.dmp()),
     "depth": (cvm.SIS, cvm.depth(3)),
     "fitted": (cvm.SIS, cvm.Approximation(cvm.NodeCluster((0, 1, 2), (1,)))),
-    "literal": (cvm.KineticIsing, cvm.loop_clusters(KITE, 3)),
+    "literal": (cvm.SIS, cvm.Approximation(*cvm.pair().with_own_state, *cvm.loop_clusters(KITE))),
 }
 
 
@@ -239,8 +239,10 @@ def test_one_sided_derivatives_that_do_not_add_up_are_told_of(monkeypatch):
 
 
 def test_a_trace_that_grows_into_an_outbreak_is_not_taken_for_a_derivative():
-    model = cvm.SIS(cvm.infinite_regular(50), infection=0.5, recovery=0.2)
-    result = cvm.gradient(model, cvm.star(), steps=100, initial="S", weights=[0, 1])
+    model = cvm.SIS(cvm.infinite_regular(10), infection=0.9, recovery=0.2)
+    result = cvm.gradient(
+        model, cvm.star(), steps=140, initial="S", weights=[0, 1], backend="numpy"
+    )
     assert result["infection"] == 0
     with pytest.raises(cvm.Error, match="by initial is too large"):
         result["initial"]
