@@ -186,7 +186,7 @@ def test_growth_with_clusters_that_are_fitted():
     model = cvm.SIS(graph, infection=0.2, recovery=0.3)
     run = cvm.evolve(model, loops, steps=25, initial=[1 - 1e-9, 1e-9], backend="numpy")
     rate = run.share("I")[-1] / run.share("I")[-2]
-    assert stability(model, loops).growth == pytest.approx(rate, abs=2e-5)
+    assert stability(model, loops).growth == pytest.approx(rate, abs=1e-6)
 
 
 def test_nothing_grows_without_couplings_or_contacts():
@@ -195,10 +195,26 @@ def test_nothing_grows_without_couplings_or_contacts():
     assert stability(cvm.SIS(IRREGULAR, infection=0, recovery=1), cvm.pair()).growth == 0
 
 
-def test_a_defective_eigenvalue_is_warned_of():
-    chain = cvm.SIS(nx.path_graph(20, nx.DiGraph), infection=0.5, recovery=RECOVERY)
-    with pytest.warns(cvm.Caution, match="ill-conditioned"):
-        stability(chain, cvm.star())
+@pytest.mark.parametrize("approximation", [cvm.star(), cvm.pair()], ids=["star", "pair"])
+@pytest.mark.parametrize("length", [2, 6, 8])
+def test_a_defective_eigenvalue_is_right_or_warned_of(length, approximation, recwarn):
+    chain = cvm.SIS(nx.path_graph(length, nx.DiGraph), infection=0.5, recovery=RECOVERY)
+    growth = stability(chain, approximation).growth
+    if length > 2:
+        assert "ill-conditioned" in str(recwarn.pop(cvm.Caution).message)
+    else:
+        assert growth == pytest.approx(1 - RECOVERY, abs=1e-6)
+        assert not recwarn
+
+
+def test_a_small_eigenvalue_has_all_its_digits():
+    """The star's next m is the mean of tanh(beta * sum) over three independent neighbours."""
+    model = cvm.KineticIsing(cvm.infinite_regular(3), beta=5.0)
+    found = stability(model, cvm.star(), initial=1.0)
+    down, up = found.marginals[0]
+    three, one = np.tanh(15), np.tanh(5)
+    slope = 1.5 * (up**2 + down**2) * (three - one) + 6 * up * down * one
+    assert found.growth == pytest.approx(slope, rel=1e-9)
 
 
 def test_a_jump_is_warned_of():

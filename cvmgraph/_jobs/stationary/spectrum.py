@@ -87,10 +87,11 @@ class _Search:
         generator, size = np.random.default_rng(0), len(first)
         shake = _SHAKE * max(residual, _ROUNDING) * generator.normal(size=size) * (first != 0)
         order = generator.permutation(size)
-        direction = np.sign(vector.real) / np.sqrt(size)
+        direction = np.sign(vector.real) / size
 
         def shaken(change: Floats) -> Floats:
-            return product(change) + shake * (change[order] + direction @ change / np.sqrt(size))
+            mixed: Floats = change[order] + direction @ change
+            return product(change) + shake * mixed
 
         return _eigenpair(shaken, first, which, self.accuracy)
 
