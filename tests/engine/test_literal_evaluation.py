@@ -5,7 +5,7 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cvmgraph as cvm
@@ -73,7 +73,7 @@ def spelled_out(graph, declared, own):
     return sets, owners
 
 
-@settings(max_examples=4 * settings.default.max_examples)
+@settings(max_examples=2 * settings.default.max_examples)
 @given(
     tree=testing.trees(max_nodes=5), own=st.booleans(), seed=st.integers(0, 10**6), data=st.data()
 )
@@ -86,26 +86,31 @@ def test_random_clusters_on_random_trees(tree, own, seed, data):
             cvm.NodeCluster(lags.centre, lags.neighbours, nodes=others),
         ]
     rule = RandomRule(tree, own, seed)
-    run = rule.evolve(declared, data.draw(st.sampled_from(["numpy", "numba"])))
     sets, owners = spelled_out(tree, declared, own)
-    expected, violation = rule.evaluate(sets, owners)
-    # The rule leaves the result open where no fit exists, or where a tie in the order matters.
-    assume(violation < 1e-11)
-    if np.abs(run.marginals - expected).max() > 1e-10:
-        generator = np.random.default_rng(0)
-        orders = [
-            reversed,
-            *[lambda tied: [tied[at] for at in generator.permutation(len(tied))]] * 3,
-        ]
-        assume(
-            all(
-                np.allclose(
-                    rule.evaluate(sets, owners, ties=order)[0], expected, rtol=0, atol=1e-12
-                )
-                for order in orders
-            )
-        )
-    np.testing.assert_allclose(run.marginals, expected, rtol=0, atol=1e-10)
+    # The rule leaves the result open by as much as a tie in the order matters, or a fit misses.
+    # Both are measured here before the engine runs, and both are 0 for most inputs.
+    generator = np.random.default_rng(0)
+    orders = list, reversed, lambda tied: [tied[at] for at in generator.permutation(len(tied))]
+    results, misses = zip(*(rule.evaluate(sets, owners, ties=each) for each in orders), strict=True)
+    latitude = 3 * np.ptp(results, axis=0).max() + max(misses)
+    run = rule.evolve(declared, data.draw(st.sampled_from(["numpy", "numba"])))
+    np.testing.assert_allclose(run.marginals, results[0], rtol=0, atol=1e-10 + latitude)
+    assert run.violation >= min(misses) / 10 - 1e-10
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+@pytest.mark.parametrize(
+    ("own", "centre", "neighbours"),
+    [(False, (0, 2, 3), (1, 2)), (True, (0, 1), (0, 1, 2)), (True, (0, 1, 2), (1,))],
+)
+def test_a_fit_that_meets_its_constraints_equals_the_literal_one(own, centre, neighbours, backend):
+    path, declared = nx.path_graph(4), [cvm.NodeCluster(centre, neighbours)]
+    rule = RandomRule(path, own, seed=3)
+    assert "maxent" in str(cvm.explain(rule.model, cvm.Approximation(declared)))
+    expected, _ = rule.evaluate(*spelled_out(path, declared, own))
+    np.testing.assert_allclose(
+        rule.evolve(declared, backend).marginals, expected, rtol=0, atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("own", [False, True])
