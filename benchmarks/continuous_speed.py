@@ -2,7 +2,8 @@
 
     python benchmarks/continuous_speed.py [equations] [events] [large]
 
-Times are CPU seconds on one thread. Ours are the best of three whole calls, from the graph on.
+Times are CPU seconds on one thread. Each is the best of several whole calls, from the graph on,
+but for the equations of EoN, which run once.
 """
 
 import os
@@ -51,7 +52,7 @@ def equations():
 
     graph = network(600)
     for disease in "SIS", "SIR":
-        run, ours = timed(lambda disease=disease: pair_equations(graph, disease), 3)
+        run, ours = timed(lambda disease=disease: pair_equations(graph, disease), 5)
         solve = getattr(EoN, f"{disease}_pair_based")
         settings = {"rho": SEEDS, "tmax": TIMES[-1], "tcount": len(TIMES)}
         found, theirs = timed(lambda s=solve, k=settings: s(graph, INFECTION, RECOVERY, **k))
@@ -64,40 +65,32 @@ def equations():
 
 
 def events():
-    import EoN
-
-    times = np.linspace(0, 20, 41)
-    for size, runs in (1_000, 512), (100_000, 8):
-        graph = network(size)
-        options = {"times": times, "initial": "I", "seed": 1, "record": cvm.Record(nodes=())}
-
-        def simulate(graph=graph, runs=runs, options=options):
-            return cvm.simulate(model_on(graph, "SIS"), runs=runs, threads=1, **options)
-
-        def fast_sis(graph=graph, repeats=max(1, 10_000 // size)):
-            found = (
-                EoN.fast_SIS(graph, INFECTION, RECOVERY, rho=1, tmax=times[-1])
-                for _ in range(repeats)
-            )
-            return sum(len(each[0]) - 1 for each in found), repeats
-
-        run, ours = timed(simulate, 3)
-        (count, repeats), theirs = timed(fast_sis)
-        # Both sample one process, so EoN's count of the events in a run holds for us too.
-        ours, theirs = ours / (runs * count / repeats), theirs / count
+    for size, runs, end in (1_000, 64, 20), (100_000, 4, 2):
+        ours, theirs, counts = seconds_for_an_event(network(size), runs, np.linspace(0, end, 11))
         print(
             f"SIS, events, {size:,} nodes: {ours * 1e9:.0f} ns each against {theirs * 1e9:,.0f} ns, "
-            f"{theirs / ours:.0f} times as fast; {count // repeats:,} in a run, and by our "
-            f"prevalence {size * expected_events(run):,.0f}"
+            f"{theirs / ours:.0f} times as fast; {counts:,.0f} in a run"
         )
 
 
-def expected_events(run):
-    """For each node: its recoveries, and as many infections less those that it lost on balance."""
-    from scipy.integrate import simpson
+def seconds_for_an_event(graph, runs, times):
+    """Both sample one process, so EoN's count of the events in a run holds for us too."""
+    import EoN
 
-    infected = run.share("I")
-    return 2 * RECOVERY * simpson(infected, x=run.times) + infected[-1] - infected[0]
+    def simulate():
+        options = {"runs": runs, "seed": 1, "threads": 1, "record": cvm.Record(nodes=())}
+        return cvm.simulate(model_on(graph, "SIS"), times=times, initial="I", **options)
+
+    def fast_sis():
+        return EoN.fast_SIS(graph, INFECTION, RECOVERY, rho=1, tmax=times[-1])
+
+    ours, theirs, counts = [], [], []
+    for _ in range(3 if len(graph) > 10_000 else 10):
+        ours.append(timed(simulate)[1] / runs)
+        found, seconds = timed(fast_sis)
+        counts.append(len(found[0]) - 1)
+        theirs.append(seconds / counts[-1])
+    return min(ours) / np.mean(counts), min(theirs), np.mean(counts)
 
 
 def large():

@@ -173,9 +173,14 @@ def _gmres() -> Callable[..., Any]:
 def _explicit_method(high_order: bool) -> Any:
     from scipy.integrate import DOP853, RK45
 
-    def largest_error(solver: Any, stages: Floats, step: float, allowed: Floats) -> float:
-        # SciPy takes a mean, in which a small outbreak on a large network would be lost.
-        return float(np.abs(solver._estimate_error(stages, step) / allowed).max())
-
     base = DOP853 if high_order else RK45
+    estimators = np.array([DOP853.E5, DOP853.E3] if high_order else [RK45.E])
+
+    def largest_error(solver: Any, stages: Floats, step: float, allowed: Floats) -> float:
+        """SciPy's estimate, but of the largest error: a mean would lose a small outbreak."""
+        errors = np.abs(estimators @ stages)
+        errors /= allowed
+        fine, *coarse = abs(step) * errors.max(axis=1)
+        return float(fine * (fine / np.hypot(fine, 0.1 * coarse[0])) if coarse and fine else fine)
+
     return type(base.__name__, (base,), {"_estimate_error_norm": largest_error})

@@ -43,6 +43,13 @@ def with_derivatives(plan: Plan, states: int) -> Plan:
     return attrs.evolve(plan, stages=stages, stores=stores, size=size)
 
 
+def passing(plan: Plan) -> frozenset[Store]:
+    """`Plan.passing`, with the derivatives of those stores if the plan has any."""
+    found = plan.passing()
+    twins = (plan.stores.get(Derivative(key)) for key, x in plan.stores.items() if x in found)
+    return found.union(filter(None, twins))
+
+
 def unknowns(plan: Plan) -> dict[Hashable, slice | Integers]:
     """The rows of each store that a step reads from the one before: what the equations move."""
     read: defaultdict[Store, list[Integers]] = defaultdict(list)

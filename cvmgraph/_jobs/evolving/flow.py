@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Collection, Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import attrs
@@ -14,7 +14,7 @@ from cvmgraph._engine.planning.flows import Derivative, unknowns
 from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.timeline import Period, follow
 from cvmgraph._jobs.evolving.machine import Machine, Violation
-from cvmgraph._support.arrays import Floats
+from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.checks import real_number
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.integration import Equations, Review, vectors_held
@@ -25,6 +25,8 @@ TOLERANCE = 1e-8
 
 # The past is always in the first place of a ring, and the step fills the second.
 PAST, NOW = 0, 1
+
+_Views = list[tuple[Floats, slice | Integers]]  # of stores, with the rows that are unknowns
 
 _USUAL_EVALUATIONS = 300
 # Probabilities below a floor between these are followed to an absolute error.
@@ -55,11 +57,16 @@ class Flow:
             (rows.stop if isinstance(rows, slice) else len(rows), plan.stores[key].width)
             for key, rows in self._rows.items()
         ]
+        ends = accumulate((rows * width for rows, width in self.shapes), initial=0)
+        self._places = list(starmap(slice, pairwise(ends)))
+        self._latest: Floats | None = None
 
     def start(self, marginals: Floats) -> Floats:
         """The beliefs of independent nodes."""
         self.memory = self.machine.start(marginals)
-        beliefs = self._gathered(PAST, lambda key: key)
+        self._past, self._now = self._views(self.memory, PAST), self._views(self.memory, NOW)
+        self._slopes, self._latest = self._views(self.memory, NOW, Derivative), None
+        beliefs = _gathered(self._past)
         require_memory(
             8 * (len(self.memory) + vectors_held(len(beliefs)) * len(beliefs)),
             f"integrating {len(beliefs):,} differential equations",
@@ -70,7 +77,7 @@ class Flow:
     def slopes(self, beliefs: Floats, time: float) -> Floats:
         """The derivatives of the beliefs, at the rates of `time`."""
         self._step(beliefs, time)
-        return self._gathered(NOW, Derivative)
+        return _gathered(self._slopes)
 
     def euler_step(self, beliefs: Floats, length: float) -> Floats:
         """As a step of the plan does, it also makes tables agree that must."""
@@ -79,18 +86,18 @@ class Flow:
 
     def after_euler_step(self, memory: Floats, length: float) -> Floats:
         """The vector that follows, from a memory whose tables at `NOW` are filled."""
-        slopes = self._gathered(NOW, Derivative, memory)
-        return self._gathered(NOW, lambda key: key, memory) + length * slopes
+        slopes = _gathered(self._views(memory, NOW, Derivative))
+        return _gathered(self._views(memory, NOW)) + length * slopes
 
     def scatter(self, beliefs: Floats, memory: Floats) -> None:
         """Make a vector the past of a memory."""
-        for (key, rows), table in zip(self._rows.items(), self.tables(beliefs), strict=True):
-            self.machine.table(key, memory, PAST)[rows] = table
+        views = self._past if memory is self.memory else self._views(memory, PAST)
+        for (view, rows), table in zip(views, self.tables(beliefs), strict=True):
+            view[rows] = table
 
     def tables(self, beliefs: Floats) -> list[Floats]:
         """Views of the vector."""
-        ends = pairwise(accumulate((rows * width for rows, width in self.shapes), initial=0))
-        return [beliefs[slice(*at)].reshape(of) for at, of in zip(ends, self.shapes, strict=True)]
+        return [beliefs[at].reshape(of) for at, of in zip(self._places, self.shapes, strict=True)]
 
     def equations_in(self, period: Period) -> Equations:
         return lambda time, beliefs: self.slopes(beliefs, period.moment(time))
@@ -122,12 +129,13 @@ class Flow:
         peaks = np.zeros(marginals.shape[1])
 
         def review(beliefs: Floats) -> tuple[Floats, float]:
-            self._look_at(beliefs)
+            if beliefs is not self._latest:  # on which an explicit step ends
+                self._look_at(beliefs)
             columns = self.machine.table(MARGINALS, self.memory, NOW).T
             largest = np.array([column.max() for column in columns])
             np.maximum(peaks, largest, out=peaks)
             floor = float(largest.min(where=largest < peaks / 2, initial=seed))
-            return self._gathered(NOW, lambda key: key), max(floor, _LOWEST_FLOOR)
+            return _gathered(self._now), max(floor, _LOWEST_FLOOR)
 
         return review
 
@@ -164,12 +172,14 @@ class Flow:
         # A solver may try beliefs just below 0, of which no conditional can be taken.
         self.scatter(np.maximum(beliefs, 0), self.memory)
         self._bound[1](self.memory, NOW)
+        self._latest = beliefs
 
-    def _gathered(
-        self, time: int, store_of: Callable[[Any], Any], memory: Floats | None = None
-    ) -> Floats:
-        memory = self.memory if memory is None else memory
+    def _views(
+        self, memory: Floats, time: int, store_of: Callable[[Any], Any] = lambda key: key
+    ) -> _Views:
         table = functools.partial(self.machine.table, memory=memory, time=time)
-        return np.concatenate(
-            [table(store_of(key))[rows].ravel() for key, rows in self._rows.items()]
-        )
+        return [(table(store_of(key)), rows) for key, rows in self._rows.items()]
+
+
+def _gathered(views: _Views) -> Floats:
+    return np.concatenate([view[rows] for view, rows in views], axis=None)

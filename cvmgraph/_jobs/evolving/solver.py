@@ -10,7 +10,7 @@ from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._engine.derivatives.instant import INSTANT
 from cvmgraph._engine.planning.budgets import spend_budget
 from cvmgraph._engine.planning.costs import Cost, cost_of
-from cvmgraph._engine.planning.flows import with_derivatives
+from cvmgraph._engine.planning.flows import passing, with_derivatives
 from cvmgraph._engine.planning.plan import MARGINALS, Plan
 from cvmgraph._engine.planning.planner import planner_for
 from cvmgraph._factors.markov import EulerStep, Model, require_model
@@ -154,7 +154,7 @@ class Solver:
             plan, steady = self._plans[wanted], not self.model.varies_in_time
             key = wanted, backend == "numba", steady
             if key not in self._prepared:
-                self._prepared[key] = prepare(plan, backend, self._threads, plan.passing(), steady)
+                self._prepared[key] = prepare(plan, backend, self._threads, passing(plan), steady)
             if key not in self._machines:
                 self._machines[key] = Machine(
                     plan, self._prepared[key], self._stepped, cost, cavity, self._threads

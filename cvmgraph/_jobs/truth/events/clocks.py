@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._factors.forms import DUAL, IntegerSum, Offer, Products, Table
+from cvmgraph._factors.forms import DUAL, IntegerSum, Offer, Products, Table, moves
 from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.truth.events import gillespie
@@ -84,7 +84,8 @@ def _sums_needed(form: Any, count: int) -> int:
 def _part(form: Any, degree: int, count: int, width: int) -> _Part:
     if isinstance(form, Table | IntegerSum):
         form = as_integer_sum(form, degree, count)
-        return _Part(gillespie.LOOKUP, form.increments[..., None], np.moveaxis(form.response, 3, 1))
+        rates = np.moveaxis(_with_totals(form.response), 3, 1)
+        return _Part(gillespie.LOOKUP, form.increments[..., None], rates)
     if isinstance(form, LogLinear):
         increments, unit = _whole(form.couplings[:, :, None, None] * form.interaction, (1, 3))
         columns = unit.ravel(), form.beta, form.tie, 1 - form.keep
@@ -95,11 +96,18 @@ def _part(form: Any, degree: int, count: int, width: int) -> _Part:
         weights = np.zeros((len(form.weights), count, count, 1 + width))
         weights[..., 0] = form.weights[..., 0].sum(axis=3)
         weights[..., 1 : 1 + unit.shape[-1]] = form.weights[..., 1] * unit
-        return _Part(gillespie.LINEAR, increments, weights)
+        return _Part(gillespie.LINEAR, increments, _with_totals(weights))
     # The sum only tells that a neighbour has changed.
     changes = np.broadcast_to(np.arange(count)[:, None], (1, degree, count, 1))
     head = np.array([[*form.square, form.factors.shape[3]]])
     return _Part(gillespie.PRODUCTS, changes, _side_by_side(head, form.weights, form.factors))
+
+
+def _with_totals(rates: Floats) -> Floats:
+    """Rates (rows, own, next, ...), with their sum in the place of the own state."""
+    rates, states = moves(rates, 1.0), np.arange(rates.shape[1])
+    rates[:, states, states] = rates.sum(axis=2)
+    return rates
 
 
 def _whole(increments: Floats, sharing: tuple[int, ...]) -> tuple[Integers, Floats]:

@@ -18,7 +18,11 @@ from cvmgraph._jobs.truth.sampling.lanes import WIDTH, WORDS
 
 Array = Any  # what Numba sees
 
-# How a clock's rates follow from its sums, and what `numbers` holds for it:
+# Numba tests a signed index for being negative, which doubles the work in the tree.
+_index, _ONE = np.uint64, np.uint64(1)
+
+# How a clock's rates follow from its sums, and what `numbers` holds for it. In the first two, the
+# place of the own state holds the total.
 LOOKUP = 0  # rates (sum, own, next)
 LINEAR = 1  # (own, next, a constant and then the weight of each sum)
 HEAT_BATH = 2  # the unit of the sums, beta, the tie, the rate of redrawing, and bias (own, next)
@@ -40,7 +44,7 @@ def _simple_rate(
     numbers: Array, kind: int, place: int, sums: Array, clock: int, own: int, to: int, count: int
 ) -> Any:
     if kind == LOOKUP:
-        return numbers[place + (sums[clock, 0] * count + own) * count + to]
+        return numbers[_index(place + (sums[_index(clock), 0] * count + own) * count + to)]
     place += (own * count + to) * (sums.shape[1] + 1)
     rate = numbers[place]
     for k in range(sums.shape[1]):
@@ -119,37 +123,43 @@ def wind_up(clocks: Any, states: Array, sums: Array, totals: Array) -> None:
                     for k in range(sums.shape[1]):
                         sums[clock, k] += pushes[layer * slots + slot, states[node], k]
         for node in range(size):
-            clock, own, total = layer * size + node, states[node], 0.0
+            clock, own = layer * size + node, states[node]
             kind, place = clocks.kinds[clock], clocks.places[clock]
             if kind > LINEAR:
-                total = _rates(clocks, clock, own, states, sums, rates)
+                totals[clock] = _rates(clocks, clock, own, states, sums, rates)
             else:
-                for to in range(count):
-                    total += _simple_rate(numbers, kind, place, sums, clock, own, to, count)
-            totals[clock] = total
+                totals[clock] = _simple_rate(numbers, kind, place, sums, clock, own, own, count)
 
 
 @kernel
 def _set_leaf(tree: Array, clock: int, rate: float) -> None:
-    at = len(tree) // 2 + clock
+    at = _index(len(tree) // 2 + clock)
     if tree[at] != rate:
         tree[at] = rate
-        while at > 1:
-            rate += tree[at ^ 1]
-            at >>= 1
+        while at > _ONE:
+            rate += tree[at ^ _ONE]
+            at >>= _ONE
             tree[at] = rate
 
 
 @kernel
 def _pick_leaf(tree: Array, share: float) -> Any:
     """The clock at this share of the total rate. Rounding never leads to one of rate 0."""
-    at, rest, leaves = 1, share * tree[1], len(tree) // 2
+    at, rest, leaves = _ONE, share * tree[1], _index(len(tree) // 2)
     while at < leaves:
-        left = tree[2 * at]
-        right = (rest >= left) & (tree[2 * at + 1] > 0)
+        at += at
+        left = tree[at]
+        right = (rest >= left) & (tree[at + _ONE] > 0)
         rest -= left * right
-        at = 2 * at + right
-    return at - leaves
+        at += _index(right)
+    return np.int64(at - leaves)
+
+
+@kernel
+def _push(pushes: Array, row: int, old: int, new: int, sums: Array, clock: int, k: int) -> Any:
+    change = pushes[_index(row), _index(new), k] - pushes[_index(row), _index(old), k]
+    sums[_index(clock), k] += change
+    return change != 0
 
 
 @kernel
@@ -159,12 +169,8 @@ def _events(
     """Run from `time` to `end`, or for `budget` events. Return the time and the events reached."""
     begin, time, end = span
     size, slots, pushes = len(states), len(clocks.neighbours), clocks.pushes
-    start, neighbours, numbers, count = (
-        clocks.start,
-        clocks.neighbours,
-        clocks.numbers,
-        pushes.shape[1],
-    )
+    start, neighbours, numbers = clocks.start, clocks.neighbours, clocks.numbers
+    _, count, width = pushes.shape
     kinds, places, layers, rates = clocks.kinds, clocks.places, len(sums) // size, np.empty(count)
     for event in range(budget):
         draw = position + 4 * event
@@ -190,20 +196,18 @@ def _events(
             for slot in range(start[node], start[node + 1] + 1):
                 other, moved = node, True
                 if slot < start[node + 1]:
-                    other, moved, row = neighbours[slot], False, layer * slots + slot
-                    for k in range(sums.shape[1]):
-                        change = pushes[row, new, k] - pushes[row, old, k]
-                        sums[layer * size + other, k] += change
-                        moved |= change != 0
+                    other, row = neighbours[slot], layer * slots + slot
+                    moved = _push(pushes, row, old, new, sums, layer * size + other, 0)
+                    for k in range(1, width):  # mostly none, and a loop is slow to begin
+                        moved |= _push(pushes, row, old, new, sums, layer * size + other, k)
                 if not moved:
                     continue
-                clock, own, total = layer * size + other, states[other], 0.0
+                clock, own = layer * size + other, states[other]
                 kind, place = kinds[clock], places[clock]
                 if kind > LINEAR:
                     total = _rates(clocks, clock, own, states, sums, rates)
                 else:
-                    for to in range(count):
-                        total += _simple_rate(numbers, kind, place, sums, clock, own, to, count)
+                    total = _simple_rate(numbers, kind, place, sums, clock, own, own, count)
                 _set_leaf(tree, clock, total)
     return time, budget
 
