@@ -1,5 +1,6 @@
 """`run --check`: how wrong the run at hand is, where, and what to try next."""
 
+import math
 import textwrap
 import warnings
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 import cvmgraph as cvm
 from cvmgraph._cli.advice import remedies
+from cvmgraph._cli.clock import Clock
 from cvmgraph._cli.options import Group, Options, UsageError, add_switch
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import Drifting
@@ -16,6 +18,7 @@ from cvmgraph._support.errors import Drifting
 # The sampler reads about this many nodes and neighbours in a second.
 _BUDGET = 2e9
 _FEWEST_RUNS, _MOST_RUNS, _FEWEST_STEPS = 250, 100_000, 5
+_STEPS_IN_AN_EVENT = 100  # of a node, by their cost
 _ENUMERABLE = 1024  # joint states
 _GOOD = 0.005  # a mean error that a plot does not show
 _WORST = 5
@@ -30,15 +33,19 @@ class Check:
     settings: dict[str, Any]  # those of `runs`, `seed` and `threads` that were typed
 
     def report(
-        self, model: cvm.Model, approximation: cvm.Approximation, initial: Any, steps: int
+        self, model: cvm.Model, approximation: cvm.Approximation, initial: Any, clock: Clock
     ) -> None:
-        settings = self._affordable(model, steps)
+        settings = self._affordable(model, clock)
         with warnings.catch_warnings(record=True) as told:  # the run itself has shown them
             warnings.simplefilter("always", cvm.Caution)
             table = cvm.compare(model, [approximation], initial=initial, progress=True, **settings)
         [found], runs = table._measured.values(), table.reference.runs
         low, high = found.mean_interval
-        span = f", over the first {settings['steps']} steps" * (settings["steps"] < steps)
+        span = (
+            ""
+            if clock.get("steps") == (steps := settings.get("steps"))
+            else f", over the first {steps} steps"
+        )
         print(f"\ncheck against {table._reference_name()}{span}")
         interval = f" (95% interval {low:.3g} to {high:.3g})" if runs else ""
         print(f"error of a node: {round(found.mean, 12):.3g}{interval}")
@@ -55,17 +62,24 @@ class Check:
         for line in advice:
             print(textwrap.fill(f"try next: {line}", 100, subsequent_indent=" " * 10))
 
-    def _affordable(self, model: cvm.Model, steps: int) -> dict[str, Any]:
+    def _affordable(self, model: cvm.Model, clock: Clock) -> dict[str, Any]:
         """A truth that takes seconds. It follows from sizes, not a clock, so that it repeats."""
         network, states = model._network, len(model.states)
         size = len(network.nodes)
         if not self.settings.keys() & {"runs", "seed"} and states ** min(size, 64) <= _ENUMERABLE:
-            return {**self.settings, "steps": steps}
+            return self.settings | clock
         node_steps = _BUDGET / ((size + len(network.neighbours)) * (states - 1 or 1))
-        if "runs" not in self.settings:
-            steps = min(steps, max(int(4 * node_steps / _FEWEST_RUNS), _FEWEST_STEPS))
+        if "times" in clock:
+            rates = (x for x in model.parameters.values() if isinstance(x, float) and x < math.inf)
+            events = clock["times"][-1] * max([1, *rates]) + len(clock["times"]) / 4
+            steps = _STEPS_IN_AN_EVENT * events
+        elif "runs" in self.settings:
+            steps = clock["steps"]
+        else:
+            steps = min(clock["steps"], max(int(4 * node_steps / _FEWEST_RUNS), _FEWEST_STEPS))
+            clock = {"steps": steps}
         runs = min(max(node_steps / max(steps, 1), _FEWEST_RUNS), _MOST_RUNS)
-        return {"runs": int(float(f"{runs:.2g}")), **self.settings, "steps": steps}
+        return {"runs": int(float(f"{runs:.2g}")), **self.settings, **clock}
 
 
 def read_check(options: Options) -> Check | None:

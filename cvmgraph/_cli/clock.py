@@ -6,6 +6,8 @@ from typing import Any
 from cvmgraph._cli.grids import MOST_VALUES, parse_values
 from cvmgraph._cli.options import Group, Options, UsageError, whole
 
+Clock = dict[str, Any]  # `steps` or `times`, as keyword arguments
+
 
 def add_clock_options(group: Group, steps: str = "the number of steps") -> None:
     either = group.add_mutually_exclusive_group()
@@ -17,8 +19,7 @@ def add_clock_options(group: Group, steps: str = "the number of steps") -> None:
     )
 
 
-def read_clock(options: Options, *, required: bool = True) -> dict[str, Any]:
-    """`steps` or `times`, as keyword arguments."""
+def read_clock(options: Options, *, required: bool = True) -> Clock:
     clock = options.take_given("steps", "times")
     if "continuous" in options and ("steps" in clock or (required and not clock)):
         raise UsageError("a model in rates takes no --steps; give --times, such as --times 0,0.5,2")

@@ -7,9 +7,10 @@ from typing import Any
 import cvmgraph as cvm
 from cvmgraph._cli import methods, outputs
 from cvmgraph._cli.checking import add_check_option, read_check
+from cvmgraph._cli.clock import add_clock_options, read_clock
 from cvmgraph._cli.models import Recipe, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Group, Options, Parser, UsageError, whole
+from cvmgraph._cli.options import Group, Options, Parser, UsageError, number, whole
 from cvmgraph._cli.printing import subject
 from cvmgraph._cli.starts import add_start_options, read_start_options
 from cvmgraph._cli.trajectories import add_result_options, read_result_options
@@ -22,7 +23,8 @@ _BYTES_PER_TIME = 100
 
 def add_options(parser: Parser) -> None:
     group: Group = parser.add_argument_group("run")
-    group.add_argument("--steps", type=whole(0), required=True, help="the number of steps")
+    add_clock_options(group)
+    group.add_argument("--tolerance", type=number, help="of the integration, with --times")
     add_start_options(group)
     add_model_options(parser, seed="of monte-carlo, and picks an ensemble's instance")
     group = methods.add_method_options(parser, others=_OTHERS)
@@ -40,17 +42,15 @@ def add_options(parser: Parser) -> None:
 
 def execute(options: Options) -> int:
     recipe = read_model_options(options)
-    start, steps = read_start_options(options, recipe.name), options.take("steps")
+    start, clock = read_start_options(options, recipe.name), read_clock(options)
     check, solver = read_check(options), _read_solver(options, recipe)
     results, plot = read_result_options(options, recipe), outputs.read_plot(options, recipe.files)
-    every = options.take("every", 1)
+    every = options.take("every", 1) if "steps" in clock else 1
+    options.refuse_untaken("with --times", "every")
     options.refuse_untaken("here")
 
-    kept = steps // every + 1
-    require_memory(_BYTES_PER_TIME * kept, f"keeping {kept:,} times", "keep fewer with --every")
     record = cvm.Record(
-        nodes=None if results.needs_nodes else (),
-        times=None if every == 1 else [*range(0, steps, every), steps],
+        nodes=None if results.needs_nodes else (), times=_kept_steps(clock.get("steps", 0), every)
     )
     graph = recipe.load()
     model = recipe.build(graph)
@@ -59,7 +59,7 @@ def execute(options: Options) -> int:
     solve, initial = solver(graph), start.initial(model)
     run = solve(
         model,
-        steps=steps,
+        **clock,
         initial=initial,
         correlations=results.correlations,
         record=record,
@@ -74,8 +74,14 @@ def execute(options: Options) -> int:
     print(f"{subject(model)}, by {run.method}{sampling}")
     results.print_means(run)
     if check:
-        check.report(model, solve.keywords["approximation"], initial, steps)
+        check.report(model, solve.keywords["approximation"], initial, clock)
     return 0
+
+
+def _kept_steps(steps: int, every: int) -> list[int] | None:
+    kept = steps // every + 1
+    require_memory(_BYTES_PER_TIME * kept, f"keeping {kept:,} times", "keep fewer with --every")
+    return None if every == 1 else [*range(0, steps, every), steps]
 
 
 def _read_solver(options: Options, recipe: Recipe) -> Callable[[Any], functools.partial[Any]]:
@@ -89,13 +95,23 @@ def _read_solver(options: Options, recipe: Recipe) -> Callable[[Any], functools.
         solve = functools.partial(cvm.simulate, **sampling)
     else:
         method = methods.read_method(options, recipe, others=_OTHERS)
-        hardware = methods.read_hardware_options(options)
+        settings = methods.read_hardware_options(options)
+        if "times" in options:
+            settings |= options.take_given("tolerance")
+        options.refuse_untaken("with --steps", "tolerance")
     if solve and "check" in options:
         raise UsageError(f"--check judges an approximation, and {name} is none; leave it out")
     options.take("method")
     options.refuse_untaken(
-        f"with --method {name}", "runs", "seed", "backend", "threads", "loops", "memory"
+        f"with --method {name}",
+        "runs",
+        "seed",
+        "backend",
+        "threads",
+        "loops",
+        "memory",
+        "tolerance",
     )
     return lambda graph: (
-        solve or functools.partial(cvm.evolve, approximation=method.on(graph), **hardware)
+        solve or functools.partial(cvm.evolve, approximation=method.on(graph), **settings)
     )

@@ -37,7 +37,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("typed", CASES)
-@pytest.mark.parametrize("continuous", [False])
+@pytest.mark.parametrize("continuous", [False, True])
 def test_a_model_gives_the_numbers_of_the_library(command, graph, typed, continuous):
     make, settings, initial = CASES[typed]
     flag, clock = ("--times 0,2", {"times": [0, 2]}) if continuous else ("--steps 2", {"steps": 2})
