@@ -31,8 +31,8 @@ def header(*titles):
 
 
 def timed(function, *arguments, **options):
-    begin = time.perf_counter()
-    return function(*arguments, **options), time.perf_counter() - begin
+    begin = time.process_time()
+    return function(*arguments, **options), time.process_time() - begin
 
 
 def measured(model, approximation, truth, initial):

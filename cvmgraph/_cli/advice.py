@@ -28,9 +28,11 @@ def remedies(
     lengths = _loops_behind(model, errors)
     share = np.count_nonzero(lengths) / _SAMPLE
     if share > _SOME and "loops" not in approximation.name:
+        # A rule that ignores the own state counts a triangle as a loop of 6.
+        doubled = not model.reads_own_state and lengths.count(3) > lengths.count(4)
         yield (
-            f"--loops {max(lengths)}, since nodes on short loops have {share:.0%} of the squared "
-            "error"
+            f"--method 'loops({6 if doubled else max(lengths)})', since nodes on short loops have "
+            f"{share:.0%} of the squared error"
         )
     if _runs_part_ways(truth):
         yield (

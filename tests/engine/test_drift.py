@@ -3,9 +3,11 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import cvmgraph as cvm
+from cvmgraph._jobs.evolving.drift import find_drift
 
 SEEDS, TREE = [0.99, 0.01], cvm.infinite_regular(4)
 DRIFTS = r"drifts under this rule.*depth\(3\)"
@@ -103,3 +105,15 @@ def test_continuous_time_is_told():
         cvm.evolve(model, cvm.pair(), times=[1], initial=SEEDS)
     run = cvm.evolve(model, cvm.depth(2), times=[50], initial=SEEDS, tolerance=1e-6)
     assert run.share(1)[-1] == pytest.approx(cascade(0.01), abs=1e-5)
+
+
+@pytest.mark.parametrize("states", [2, 3])
+def test_rules_of_random_tables_raise_no_false_alarm(states):
+    generator = np.random.default_rng(0)
+
+    def rule(node, own, neighbours):
+        return tables[node][(own, *neighbours.values())]
+
+    for _ in range(30):
+        tables = generator.dirichlet(np.ones(states), (16, states, states, states))
+        assert find_drift(cvm.pair(), cvm.Dynamics(nx.cycle_graph(16), states, rule), 1) is None

@@ -21,6 +21,7 @@ from cvmgraph._regions.clusters import Cluster, NodeCluster
 from cvmgraph._support.arrays import Floats
 
 _TIMES = 5
+_RARELY = 0.25  # other moves than the joint one hide the drift, unless they are this much rarer
 _SHORT_STEP = 1e-6  # in which to probe a continuous model
 
 
@@ -93,7 +94,9 @@ def _joint_actions(probe: Probe, forgetful: np.ndarray) -> Iterator[Drift]:
         moved = 1 - together[waiting, active, waiting]
         # A spin follows its neighbours back as readily as forth. An active state does not.
         lost, lost_anyway = 1 - together[active, [waiting, active], active]
-        lasts = (lost <= 0.5) & (lost <= np.maximum(moved / 2, lost_anyway + ROUNDING))
+        lasts = lost <= np.maximum(moved / 2, lost_anyway + ROUNDING)
+        # Among all neighbours alike, and with any one of them different.
+        lasts &= (1 - singly[:, active, :, active]).max(axis=(0, 1, 2)) <= _RARELY
         if not lasts.any():
             continue
         at_rest = 1 - together[waiting, waiting, waiting]
@@ -101,6 +104,6 @@ def _joint_actions(probe: Probe, forgetful: np.ndarray) -> Iterator[Drift]:
         weak = alone - at_rest < (moved - at_rest) / 2
         around = np.where(weak, active, waiting)[:, None]
         jointly = 1 - probe.responses(form, around)[0][waiting, 0, waiting] - at_rest
-        separately = np.where(weak, np.abs(alone - at_rest), 0).sum(axis=0)
-        for row in np.flatnonzero(forgetful & lasts & (jointly > 2 * separately + ROUNDING)):
+        anyway = at_rest + np.where(weak, np.abs(alone - at_rest), 0).sum(axis=0)
+        for row in np.flatnonzero(forgetful & lasts & (_RARELY * jointly > anyway + ROUNDING)):
             yield Drift(int(probe.nodes[row]), waiting, active, certain)
