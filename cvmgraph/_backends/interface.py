@@ -13,6 +13,13 @@ Bind = Callable[[Sequence[Form | None]], Run]
 
 
 @runtime_checkable
+class BindsCourses(Protocol):
+    """A `Bind` that can also take the factors of many steps, as `Model._course` gives them."""
+
+    def over(self, factors: Sequence[Form | None], times: range) -> Run: ...
+
+
+@runtime_checkable
 class Backend(Protocol):
     """Runs a plan on flat arrays. Any object with this method can be passed as `backend`."""
 

@@ -1,7 +1,7 @@
 """What the engine, the sampler and the enumeration know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,6 +11,8 @@ from cvmgraph._factors.forms import Offer, mapped, stepped
 from cvmgraph._factors.network import Network
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
+
+Offering = Callable[[Integers, Integers], Sequence[Offer]]  # from nodes and their slots
 
 
 class Model(ABC):
@@ -79,6 +81,13 @@ class Model(ABC):
         that the forms must follow. A `Table` is always among the offers. Nothing large is
         computed until an offer is built.
         """
+
+    def _course(self, times: range) -> Offering | None:
+        """As `_offers`, for the steps that produce all these times, if the model can do that.
+
+        A form has one row, or one for each time, or for each time one for each node.
+        """
+        return None
 
     def _rate_offers(self, nodes: Integers, slots: Integers, time: float) -> Sequence[Offer]:
         """As `_offers`, for a continuous model: the forms of its rates at a real time."""

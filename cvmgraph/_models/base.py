@@ -18,8 +18,9 @@ from cvmgraph._factors.forms import (
     rule_of,
     stepped,
 )
-from cvmgraph._factors.markov import require_discrete
+from cvmgraph._factors.markov import Offering, require_discrete
 from cvmgraph._factors.network import Network
+from cvmgraph._models.courses import offering
 from cvmgraph._models.derivatives import Differentiable
 from cvmgraph._models.parameters import Parameter, step_at
 from cvmgraph._models.starts import read_start
@@ -161,7 +162,16 @@ class WiredModel(Differentiable[Step]):
 
     def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
         require_discrete(self, "this call")
-        offers, length = self._forms(nodes, slots, self._step(time)), self._form_step
+        return self._step_forms(nodes, slots, self._step(time))
+
+    # Whether `_forms` reads the numbers of a step through `gather` alone.
+    _gathers = False
+
+    def _course(self, times: range) -> Offering | None:
+        return offering(self._step_forms, list(map(self._step, times))) if self._gathers else None
+
+    def _step_forms(self, nodes: Integers, slots: Integers, step: Step) -> Sequence[Offer]:
+        offers, length = self._forms(nodes, slots, step), self._form_step
         if length is None:
             return offers
         return [_in_steps(offer, length) for offer in offers]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cvmgraph._factors.forms import Form, Offer
+from cvmgraph._models.courses import Course
 from cvmgraph._models.wiring import Numbers
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.memory import require_memory
@@ -18,10 +19,12 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 _WORKING_COPIES = 3
 
 
-def gather(numbers: Numbers, indices: Integers) -> Floats:
+def gather(numbers: Numbers | Course, indices: Integers) -> Floats:
     """`numbers[indices]`, with a single row if all rows are equal."""
     if isinstance(numbers, float):
         return np.full((1, *indices.shape[1:]), numbers)
+    if isinstance(numbers, Course):
+        return numbers.gather(indices)
     if len(numbers) == 1 and indices.ndim == 1:
         return numbers.copy()
     rows = numbers[indices]

@@ -51,6 +51,8 @@ class Compartments(WiredModel[ContagionStep]):
             `infection` is to `SIS`, and a spontaneous one as `recovery` is.
     """
 
+    _gathers = True
+
     _transitions: tuple[Transition, ...]
     _moves: tuple[Move, ...]
 

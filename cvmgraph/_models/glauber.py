@@ -61,6 +61,8 @@ def reciprocal(numbers: Numbers) -> Numbers:
 
 
 class GlauberModel(WiredModel[GlauberStep]):
+    _gathers = True
+
     _alternatives = ("beta", "temperature")
 
     @property

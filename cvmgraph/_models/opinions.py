@@ -74,6 +74,7 @@ class _Opinion(WiredModel[_Step]):
     """A node keeps its state by chance, or else takes any by chance, or else follows a rule."""
 
     _weight_bounds = FINITE
+    _gathers = True
 
     def __init__(
         self, graph: Any, states: States, weight: Setting, continuous: bool, **by_node: Setting

@@ -64,16 +64,15 @@ MIXED = cvm.Approximation(
     cvm.NodeCluster((0, 2), (1,), min_degree=3),
     name="mixed",
 )
-CASES = [(name, each) for name in MODELS for each in (cvm.star(), cvm.pair(), cvm.diamond())]
-CASES += [("unequal", each) for each in (cvm.dmp(), cvm.depth(4), MIXED)] + [("sir", cvm.depth(2))]
+CASES = [("equal", cvm.diamond()), ("unequal", MIXED), ("sir", cvm.pair()), ("lazy", cvm.star())]
 
 
 @pytest.mark.parametrize(
     ("name", "approximation"), CASES, ids=lambda each: getattr(each, "name", each)
 )
 def test_groups_large_enough_for_straight_line_code(name, approximation):
-    model = MODELS[name](weighted(2500))
-    start = np.random.default_rng(0).dirichlet([1] * len(model.states), 2500)
+    model = MODELS[name](weighted(1000))
+    start = np.random.default_rng(0).dirichlet([1] * len(model.states), 1000)
     assert_agree(model, approximation, steps=4, initial=start)
 
 

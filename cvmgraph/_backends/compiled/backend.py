@@ -43,7 +43,7 @@ class CompiledBackend:
     def prepare(self, stages: Stages, threads: int) -> Bind:
         """See `Backend`."""
         translator = Translator(stages, self.hidden, self.steady, self.eager)
-        return _Schedule(stages, threads, translator).bind
+        return _Schedule(stages, threads, translator)
 
 
 def _most_work(group: Group) -> int:
@@ -117,38 +117,47 @@ class _Schedule:
             turn += shares
         return [np.array(piece, np.int64) for piece in pieces if piece]
 
-    def bind(self, factors: Sequence[Form | None]) -> Run:
-        return _Runner(self, factors)
+    def __call__(self, factors: Sequence[Form | None]) -> Run:
+        return _Runner(self, factors, range(1))
+
+    def over(self, factors: Sequence[Form | None], times: range) -> Run:
+        return _Runner(self, factors, times)
 
 
 class _Runner:
-    def __init__(self, schedule: _Schedule, factors: Sequence[Form | None]) -> None:
+    def __init__(self, schedule: _Schedule, factors: Sequence[Form | None], times: range) -> None:
         self._schedule, self._execute = schedule, executor()
-        self._translated = schedule.translator.translate(factors)
-        records, self._vectors = [], 0
+        self._translated = schedule.translator.translate(factors, len(times))
+        records, moves, self._vectors = [], [], 0
         for code, arrays in self._translated:
-            record = [code.function, 0]
+            record, move = [code.function, 0], [0, 0]
             if isinstance(code, Encoded):
                 record[Bound.INSTRUCTIONS] = address(code.instructions)
                 self._vectors = max(self._vectors, code.scratch)
             for array in arrays:
-                record += address(array), array.size // len(array) * (len(array) > 1)
-            records.append(record + [0] * (len(Bound) - len(record)))
-        self._records = np.array(records, np.int64)
-        self._bound = address(self._records)
+                rows = len(array)
+                record += address(array), array.size // rows * (rows > len(times))
+                move += array.nbytes // len(times) * (rows > 1), 0
+            records += record + [0] * (len(Bound) - len(record))
+            moves += move + [0] * (len(Bound) - len(move))
+        self._records = np.array(records, np.int64) + np.outer(
+            range(len(times)), np.array(moves, np.int64)
+        )
+        self._first, self._bound = times[0], address(self._records)
 
     def __call__(self, memory: Floats, time: int) -> None:
-        start = address(memory)
+        step = (time - self._first) % len(self._records)
+        state = self._bound + step * self._records.strides[0], address(memory), time
         for pieces in self._schedule.rounds:
             if len(pieces) == 1:
-                self._do(start, time, pieces[0])
+                self._do(state, pieces[0])
             else:
-                share_out(functools.partial(self._do, start, time), pieces, self._schedule.threads)
+                share_out(functools.partial(self._do, state), pieces, self._schedule.threads)
 
-    def _do(self, memory: int, time: int, tasks: tuple[int, int]) -> None:
+    def _do(self, state: tuple[int, int, int], tasks: tuple[int, int]) -> None:
         local = self._schedule.local
         if getattr(local, "vectors", -1) < self._vectors:
             places = count_blocks(2 * self._schedule.most_ports)
             local.space = aligned(places + self._vectors + 1, LANES)
             local.scratch, local.vectors = address(local.space[places:]), self._vectors
-        self._execute(*tasks, self._bound, memory, time, local.scratch)
+        self._execute(*tasks, *state, local.scratch)

@@ -12,7 +12,8 @@ from cvmgraph._engine.planning.costs import along_terms
 from cvmgraph._factors.forms import Form, IntegerSum, Products, Table, Waves, rule_of
 from cvmgraph._support.arrays import Floats, Integers
 
-# The rule, and the increments or the factors if the form has them. Each has one row if shared.
+# The rule, and the increments or the factors if the form has them. If members share it, it has
+# one row, or one for each step.
 Arrays = tuple[NDArray[Any], ...]
 
 # The symbols of entries that are the same in every factor. The others are numbered from `FREE`.
@@ -20,7 +21,7 @@ ZERO, ONE, FREE = range(3)
 
 # Entries that agree to this relative error are one number, rounded in two ways.
 _ROUNDING = 2.0**-47
-_SAMPLE, _CHUNK = 8, 2**16
+_CHUNK = 2**15
 
 
 @attrs.frozen(cache_hash=True)
@@ -56,9 +57,9 @@ class Pattern:
     square: tuple[float, ...] = ()
 
 
-def for_loops(factor: Form, members: int) -> tuple[Outline, Arrays]:
+def for_loops(factor: Form, members: int, steps: int) -> tuple[Outline, Arrays]:
     rule = np.ascontiguousarray(rule_of(factor), np.float64)
-    outline = type(factor), rule.shape[1], rule.shape[3], len(rule) == 1
+    outline = type(factor), rule.shape[1], rule.shape[3], len(rule) <= steps
     if isinstance(factor, Table):
         return Outline(*outline), (rule,)
     if isinstance(factor, IntegerSum):
@@ -89,14 +90,14 @@ def _in_lanes(values: Floats, order: tuple[int, ...]) -> Floats:
     return packed
 
 
-def for_unrolling(factor: Form, steady: bool) -> tuple[Pattern, Arrays] | None:
+def for_unrolling(factor: Form, steps: int, search: bool) -> tuple[Pattern, Arrays] | None:
     """The pattern, and the numbers of its free symbols. None if members differ in their sums.
 
-    Which members' entries coincide can change in every step, unless the factor is `steady`.
+    Without `search`, every entry has a symbol of its own.
     """
     if isinstance(factor, Products):
         (rule, numbers), (pairs, more) = (
-            _symbols(x, steady) for x in (factor.weights, factor.factors)
+            _symbols(x, steps, search) for x in (factor.weights, factor.factors)
         )
         return Pattern((rule, pairs), None, tuple(map(float, factor.square))), (numbers, more)
     increments = None
@@ -104,56 +105,48 @@ def for_unrolling(factor: Form, steady: bool) -> tuple[Pattern, Arrays] | None:
         if (factor.increments != factor.increments[0]).any():
             return None
         increments = tuple(map(tuple, factor.increments[0].tolist()))
-    rule, numbers = _symbols(rule_of(factor), steady)
+    rule, numbers = _symbols(rule_of(factor), steps, search)
     return Pattern((rule,), increments), (numbers,)
 
 
-def _symbols(array: Floats, steady: bool) -> tuple[Symbols, Floats]:
+def _symbols(array: Floats, steps: int, search: bool) -> tuple[Symbols, Floats]:
     values, shape = np.ascontiguousarray(array, np.float64).reshape(len(array), -1), array.shape[1:]
-    if len(values) == 1:
-        entries, numbers = _of_one_row(values[0])
-    elif steady:
-        entries, numbers = _of_rows(values)
-    else:
-        entries, numbers = FREE + np.arange(values.shape[1]), values
-    return Symbols(shape, entries.astype(np.int64).tobytes(), len(values) == 1), numbers
+    shared, entries = len(values) <= steps, FREE + np.arange(values.shape[1])
+    if search:
+        entries, columns = _classes(values)
+        values = values if len(columns) == values.shape[1] else values.take(columns, axis=1)
+    return Symbols(shape, entries.astype(np.int64).tobytes(), shared), values
 
 
-def _of_one_row(values: Floats) -> tuple[Integers, Floats]:
-    """Symbols are numbered as they first appear, so the order of the values does not matter."""
-    distinct, kind = np.unique(values, return_inverse=True)
+def _classes(values: Floats) -> tuple[Integers, Integers]:
+    """The symbol of each column, and the first column of each free symbol.
+
+    It guesses from one row, and refines the guess by any row that refutes it. Symbols are numbered
+    as they first appear, so the order of the values does not matter.
+    """
+    labels, first, step = _labels(values[-1]), 0, max(1, _CHUNK // values.shape[1])
+    while True:
+        _, firsts, kinds = np.unique(labels, return_index=True, return_inverse=True)
+        origins, columns = firsts[kinds][FREE:], np.sort(firsts)
+        while first < len(values) > 1 and len(columns) < len(labels):
+            rows = values[first : first + step]
+            guess = rows.take(np.maximum(origins - FREE, 0), axis=1)
+            guess[:, origins < FREE] = origins[origins < FREE]
+            wrong = (np.abs(guess - rows) > 4 * _ROUNDING * np.abs(rows)).any(axis=1)
+            if wrong.any():
+                labels = kinds * len(labels) + _labels(rows[wrong.argmax()])
+                break
+            first += step
+        else:
+            return np.searchsorted(columns, origins), columns[FREE:] - FREE
+
+
+def _labels(row: Floats) -> Integers:
+    """For 0, 1 and then each entry, a number that it shares with those that agree with it."""
+    distinct, kinds = np.unique(np.concatenate([(0.0, 1.0), row]), return_inverse=True)
+    near = np.diff(distinct) <= _ROUNDING * np.abs(distinct[1:])
     same = np.arange(len(distinct))
-    for at in np.flatnonzero(np.diff(distinct) <= _ROUNDING * np.abs(distinct[1:])).tolist():
+    for at in np.flatnonzero(near & np.isfinite(distinct[1:])).tolist():
         if distinct[at + 1] - distinct[same[at]] <= _ROUNDING * abs(distinct[at + 1]):
             same[at + 1] = same[at]
-    entries, columns = _numbered(np.where(values == 1, 1.0, distinct[same[kind]])[None])
-    return entries, values[None, columns]
-
-
-def _of_rows(values: Floats) -> tuple[Integers, Floats]:
-    """Guess from a few rows, and add any row that refutes the guess."""
-    sample = values[:: -(-len(values) // _SAMPLE)]
-    entries, columns = _numbered(sample)
-    first, step = 0, max(1, _CHUNK // values.shape[1])
-    while first < len(values) and len(columns) < values.shape[1]:
-        rows = values[first : first + step]
-        known = np.broadcast_to([0.0, 1.0], (len(rows), FREE))
-        guess = np.concatenate([known, rows.take(columns, axis=1)], axis=1).take(entries, axis=1)
-        differ = guess.view(np.int64) != (rows + 0.0).view(np.int64)
-        if differ.any():
-            refuting = np.unique(differ.argmax(axis=0))
-            sample = np.concatenate([sample, rows[refuting]])
-            entries, columns = _numbered(sample)
-        else:
-            first += step
-    return entries, values if len(columns) == values.shape[1] else values.take(columns, axis=1)
-
-
-def _numbered(rows: Floats) -> tuple[Integers, Integers]:
-    """The symbol of each column, and the first column of each free symbol."""
-    columns = np.concatenate([np.zeros((1, len(rows))), np.ones((1, len(rows))), rows.T + 0.0])
-    keys = np.ascontiguousarray(columns).view(f"V{8 * len(rows)}").ravel().tolist()
-    firsts: dict[bytes, int] = {}
-    origins = np.array([firsts.setdefault(key, at) for at, key in enumerate(keys)])
-    distinct = np.fromiter(firsts.values(), np.int64)
-    return np.searchsorted(distinct, origins[FREE:]), distinct[FREE:] - FREE
+    return np.asarray(same[kinds])

@@ -32,6 +32,7 @@ _IN_ALL = 100_000
 _SHARE = 1 / 256
 # A larger factor is not searched for a pattern.
 _LARGEST_FACTOR = 2**16
+_MANY = 4  # members
 
 
 @attrs.frozen
@@ -79,9 +80,9 @@ class Translator:
         self._accesses = [tuple(map(_access, group.ports)) for group in groups]
         self._planned = functools.lru_cache(maxsize=64)(self._plan)
 
-    def translate(self, factors: Sequence[Form | None]) -> list[Translated]:
-        """The code of each group, and the arrays that it reads."""
-        found = {at: self._pattern(factors[at]) for at in self._candidates}
+    def translate(self, factors: Sequence[Form | None], steps: int) -> list[Translated]:
+        """The code of each group, and the arrays that it reads in so many steps."""
+        found = {at: self._pattern(at, factors[at], steps) for at in self._candidates}
         patterns = tuple((at, each[0]) for at, each in found.items() if each is not None)
         moves = tuple(map(possible_moves, factors)) if self._hidden else ()
         unrolled, accesses = self._planned(patterns, moves)
@@ -90,19 +91,26 @@ class Translator:
             if at in unrolled and (each := found[at]):
                 translated.append((unrolled[at], each[1]))
             else:
-                outline, arrays = (None, ()) if factor is None else for_loops(factor, group.members)
+                outline, arrays = (
+                    (None, ()) if factor is None else for_loops(factor, group.members, steps)
+                )
                 translated.append((encode(group.program, outline, accesses[at]), arrays))
         return translated
 
-    def _pattern(self, factor: Form | None) -> tuple[Pattern | None, Arrays] | None:
+    def _pattern(
+        self, at: int, factor: Form | None, steps: int
+    ) -> tuple[Pattern | None, Arrays] | None:
         if factor is None:
             return None, ()
         largest = factor.given if isinstance(factor, Products) else rule_of(factor)
         if isinstance(largest, Waves):
             return None
-        if largest[0].size > (_LARGEST_FACTOR if len(largest) == 1 else _LONGEST // 8):
+        # The entries that coincide at a few nodes, or at each of many, may differ in every step.
+        group, shared = self._groups[at], len(largest) <= steps
+        search = self._steady or (shared and group.members >= _MANY)
+        if largest[0].size > (_LARGEST_FACTOR if search and shared else _limit(group) // 4):
             return None
-        return for_unrolling(factor, self._steady)
+        return for_unrolling(factor, steps, search)
 
     def _plan(
         self, patterns: Sequence[tuple[int, Pattern | None]], moves: Sequence[bytes | None]

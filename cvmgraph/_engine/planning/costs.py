@@ -1,6 +1,7 @@
 """Choose the form of each factor, and count memory and operations before anything is allocated."""
 
 import math
+from collections.abc import Iterable
 
 import attrs
 
@@ -8,7 +9,7 @@ from cvmgraph._engine.lowering.program import LANES, LeaveOneOut
 from cvmgraph._engine.planning.oversize import too_large
 from cvmgraph._engine.planning.plan import Group, Plan
 from cvmgraph._factors.forms import IntegerSum, Offer, Products, Table
-from cvmgraph._factors.markov import Model
+from cvmgraph._factors.markov import Model, Offering
 from cvmgraph._support.memory import memory_limit
 
 # An exact form keeps the relative accuracy of tiny probabilities, which is worth this much time.
@@ -75,23 +76,38 @@ def cost_of(plan: Plan, model: Model, time: int) -> Cost:
     return Cost(tuple(cheapest(group, model, time) for group in plan.groups), 8 * plan.size)
 
 
+def cost_of_course(plan: Plan, model: Model, offering: Offering, steps: int) -> Cost:
+    """The cost of one of so many steps, whose offers build the forms of them all."""
+
+    def priced(group: Group) -> GroupCost:
+        if group.slots is None:
+            return _priced(group, None, model)
+        offers = offering(group.nodes, group.slots)
+        return _best(group, (attrs.evolve(x, rows=-(-x.rows // steps)) for x in offers), model)
+
+    return Cost(tuple(map(priced, plan.groups)), 8 * plan.size)
+
+
 def cheapest(group: Group, model: Model, time: int) -> GroupCost:
     if group.slots is None:
         return _priced(group, None, model)
+    return _best(group, model._offers(group.nodes, group.slots, time), model)
+
+
+def _best(group: Group, offers: Iterable[Offer], model: Model) -> GroupCost:
+    assert group.slots is not None
     separable = group.program.find(LeaveOneOut) is not None and group.slots.shape[1] > 0
     known = (Table, IntegerSum, Products) if separable else (Table,)
-    offers = [
-        offer for offer in model._offers(group.nodes, group.slots, time) if offer.form in known
-    ]
+    limit = memory_limit() // 4
 
     def merit(cost: GroupCost) -> tuple[int, int]:
         assert cost.offer is not None
         size = cost.scratch_bytes + _TRANSIENT * cost.factor_bytes
         building = cost.factor_bytes * model.varies_in_time * LANES
         patience = 1 if cost.offer.exact else _PATIENCE
-        return size * (size > memory_limit() // 4), (cost.effort + building) * patience
+        return size * (size > limit), (cost.effort + building) * patience
 
-    return min((_priced(group, offer, model) for offer in offers), key=merit)
+    return min((_priced(group, offer, model) for offer in offers if offer.form in known), key=merit)
 
 
 def _priced(group: Group, offer: Offer | None, model: Model) -> GroupCost:

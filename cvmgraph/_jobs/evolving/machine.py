@@ -1,15 +1,16 @@
 """A plan, bound to the numbers of a model and to a back end."""
 
+import itertools
 import math
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from cvmgraph._backends.interface import Backend, Bind, Run
+from cvmgraph._backends.interface import Backend, Bind, BindsCourses, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
-from cvmgraph._engine.planning.costs import Cost, cost_of
+from cvmgraph._engine.planning.costs import Cost, cost_of, cost_of_course
 from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan, Store
 from cvmgraph._factors.forms import Form
 from cvmgraph._factors.markov import Model
@@ -18,11 +19,13 @@ from cvmgraph._regions.cavity import Cavity
 from cvmgraph._regions.parts import Part, Scope
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
+from cvmgraph._support.memory import memory_limit
 from cvmgraph._trajectories.pairs import Kind
 
 NEIGHBOUR_PAIR = Part.of(Scope.EDGE, (0,), (1,))
 
 _LARGE_STEP, _CALLS_IN_A_SECOND = 50_000, 50_000
+_COURSE_BYTES, _LONGEST_COURSE = 2**25, 256
 
 
 def pair_part(kind: Kind) -> Part:
@@ -111,13 +114,42 @@ class Machine:
         # run(memory, time) does the step that produces `time`. With no cost, the caller binds.
         if cost is not None:
             self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
+            self._step_bytes = sum(each.factor_bytes for each in cost.groups)
 
-    def _bound(self, cost: Cost) -> Run:
-        return self.with_factors([x.offer.build() if x.offer else None for x in cost.groups])
+    def steps(self, last: int) -> Iterator[Run]:
+        """What does each step up to the one that produces `last`.
 
-    def with_factors(self, factors: Sequence[Form | None]) -> Run:
+        Factors that change are built for many steps at once, where that is possible.
+        """
+        if not self.model.varies_in_time:
+            yield from itertools.repeat(self.run, last)
+            return
+        network, time = self.model._network, 1
+        numbers = len(network.nodes) + len(network.neighbours)
+        count = min(_COURSE_BYTES // max(self._step_bytes, 8 * numbers), _LONGEST_COURSE)
+        while time <= last:
+            times = range(time, min(time + count, last + 1))
+            run = self._course(times) if len(times) > 1 else None
+            count, taken = (count, len(times)) if run else (count // 4, 1)
+            yield from itertools.repeat(run or self.run, taken)
+            time += taken
+
+    def _course(self, times: range) -> Run | None:
+        bind = self._bind
+        if not isinstance(bind, BindsCourses) or not (offering := self.model._course(times)):
+            return None
+        cost = cost_of_course(self.plan, self.model, offering, len(times))
+        size = len(times) * sum(each.factor_bytes for each in cost.groups)
+        if size > 2 * _COURSE_BYTES or cost.memory(self._threads) + 4 * size > memory_limit():
+            return None
+        return self._bound(cost, lambda factors: bind.over(factors, times))
+
+    def _bound(self, cost: Cost, bind: Bind | None = None) -> Run:
+        return self.with_factors([x.offer.build() if x.offer else None for x in cost.groups], bind)
+
+    def with_factors(self, factors: Sequence[Form | None], bind: Bind | None = None) -> Run:
         """A step with these factors, one for each group."""
-        step = self._bind(factors)
+        step = (bind or self._bind)(factors)
         return wiping_traces(step, self.plan, self._start) if self.wipes_traces else step
 
     def _run_afresh(self, memory: Floats, time: int) -> None:

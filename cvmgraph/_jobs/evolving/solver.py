@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -241,9 +242,9 @@ class Solver:
         ring = [machine.table(MARGINALS, memory, time) for time in range(depth)]
         worst, pace = Violation(), Pace(self.declared.name, self.model, last)
         with progress_bar(last, self.declared.name, show=progress) as count:
-            for time in range(last + 1):
-                if time:
-                    machine.run(memory, time)
+            for time, step in enumerate(itertools.chain([None], machine.steps(last))):
+                if step:
+                    step(memory, time)
                     if machine.measures_each_step or time == last:
                         worst = machine.violation(memory, time, worst)
                     pace.note(worst)
