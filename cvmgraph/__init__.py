@@ -17,6 +17,8 @@ from cvmgraph._jobs.evolving.engine import Engine, State, StepInfo, evolve
 from cvmgraph._jobs.evolving.functional import path_functional
 from cvmgraph._jobs.explaining.explain import explain
 from cvmgraph._jobs.explaining.explanation import Explanation
+from cvmgraph._jobs.fitting.fit import fit
+from cvmgraph._jobs.fitting.result import Fit
 from cvmgraph._jobs.gradients.gradient import gradient
 from cvmgraph._jobs.gradients.result import Gradient
 from cvmgraph._jobs.posteriors.observations import Diagnosis
@@ -82,6 +84,7 @@ __all__ = [
     "Explanation",
     "Factor",
     "FactorGraph",
+    "Fit",
     "Gradient",
     "Inference",
     "JointState",
@@ -118,6 +121,7 @@ __all__ = [
     "evolve",
     "exact",
     "explain",
+    "fit",
     "gradient",
     "history",
     "infer",

@@ -37,7 +37,7 @@ REACHED = {
 NOT_CONSTRUCTED = {
     *(cvm.Comparison, cvm.CriticalPoint, cvm.Explanation, cvm.Inference, cvm.Stability),
     *(cvm.State, cvm.Stationary, cvm.StepInfo, cvm.Sweep, cvm.Trajectory, cvm.Gradient),
-    *(cvm.Backend, cvm.Model, cvm.Caution, cvm.Error, cvm.JointState, cvm.Posterior),
+    *(cvm.Backend, cvm.Model, cvm.Caution, cvm.Error, cvm.JointState, cvm.Posterior, cvm.Fit),
 }
 
 

@@ -69,6 +69,13 @@ def observations() -> None:
     assert found.sources()[0][0] == "Bo"
 
 
+def fitting() -> None:
+    model = cvm.SIR(cvm.read_network("contacts.csv"), infection=0.5, recovery=0.2)
+    runs = [[("Bo", 1, seen)] for seen in "ISSS"]
+    fitted: cvm.Fit = cvm.fit(model, ["infection"], runs, steps=1, initial={"Ada": "I"})
+    assert abs(fitted.values["infection"] - 0.25) < 1e-6
+
+
 def equilibrium() -> None:
     Path("pair.uai").write_text("MARKOV 2 2 2 1 2 0 1 4 1 2 3 4\n", encoding="utf-8")
     result: cvm.Inference = cvm.infer(cvm.read_factor_graph("pair.uai"))
@@ -83,4 +90,5 @@ if __name__ == "__main__":
     epidemic()
     loops()
     observations()
+    fitting()
     equilibrium()

@@ -263,10 +263,10 @@ def _frame_rows(frame: Any, states: Sequence[Hashable]) -> Iterator[Row]:
     skipped = 0
     for number, label in enumerate(getattr(frame, "index", range(len(frame)))):
         place, cells = f"row {label!r}", {role: column[number] for role, column in columns.items()}
-        if _is_missing(cells["result"]):
+        if is_missing(cells["result"]):
             skipped += 1
             continue
-        test = {name: cells[name] for name in OPTIONAL if not _is_missing(cells.get(name))}
+        test = {name: cells[name] for name in OPTIONAL if not is_missing(cells.get(name))}
         try:
             seen = seen_in(cells["result"], states, test)
         except Error as error:
@@ -276,5 +276,5 @@ def _frame_rows(frame: Any, states: Sequence[Hashable]) -> Iterator[Row]:
         caution(f"skipped {skipped:,} row{'s' * (skipped > 1)} without a result")
 
 
-def _is_missing(cell: object) -> bool:
+def is_missing(cell: object) -> bool:
     return cell is None or (not isinstance(cell, str) and str(cell) in ("nan", "<NA>"))

@@ -1,0 +1,1 @@
+"""Fit the parameters of a model to observed runs, by maximum likelihood."""
