@@ -68,7 +68,7 @@ def events():
     for size, runs, end in (1_000, 64, 20), (100_000, 4, 2):
         ours, theirs, counts = seconds_for_an_event(network(size), runs, np.linspace(0, end, 11))
         print(
-            f"SIS, events, {size:,} nodes: {ours * 1e9:.0f} ns each against {theirs * 1e9:,.0f} ns, "
+            f"SIS, events, {size:,} nodes: {ours * 1e9:.0f} ns against {theirs * 1e9:,.0f} ns, "
             f"{theirs / ours:.0f} times as fast; {counts:,.0f} in a run"
         )
 

@@ -30,9 +30,12 @@ def read_clock(options: Options, *, required: bool = True) -> Clock:
 
 def _times(text: str) -> list[float]:
     try:
-        return parse_values(text)
+        times = parse_values(text)
     except (ValueError, OverflowError):
         raise argparse.ArgumentTypeError(
             f"{text!r} is no list of times; write 0,0.5,2, or FIRST:LAST:STEP such as 0:10:0.5, "
             f"with at most {MOST_VALUES:,} times"
         ) from None
+    if times != sorted(set(times)):
+        raise argparse.ArgumentTypeError(f"{text!r} does not rise; give each time once, in order")
+    return times

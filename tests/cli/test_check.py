@@ -87,9 +87,9 @@ def test_refusals(command, line, cause):
 
 def test_clusters_that_drift_get_the_advice_that_mends_it(capsys):
     model = cvm.Threshold(nx.star_graph(4), count=2)
-    checking.Check({}).report(model, cvm.diamond(), [0.8, 0.2], 10)
+    checking.Check({}).report(model, cvm.diamond(), [0.8, 0.2], {"steps": 10})
     assert re.findall("try next: (.*?),", capsys.readouterr().out)[0].startswith(
         "--method 'depth(2)'"
     )
-    checking.Check({}).report(model, cvm.depth(2), [0.8, 0.2], 10)
+    checking.Check({}).report(model, cvm.depth(2), [0.8, 0.2], {"steps": 10})
     assert "error of a node: 0\n" in capsys.readouterr().out

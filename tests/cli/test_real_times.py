@@ -44,7 +44,7 @@ def test_an_ensemble_in_continuous_time(command):
         ("--continuous --steps 3", "give --times"),
         ("--steps 3 --times 1", "not allowed with"),
         ("--times soon", "write 0,0.5,2"),
-        ("--times 2,1", "rising order"),
+        ("--times 2,1", "each time once, in order"),
         ("--times 1 --every 2", "--every has no effect with --times"),
         ("--steps 1 --tolerance 1e-3", "--tolerance has no effect with --steps"),
         ("--times 1 --tolerance 1e-3 --method exact", "no effect with --method exact"),

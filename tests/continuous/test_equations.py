@@ -68,15 +68,25 @@ def test_small_steps_converge_at_first_order(model, initial, approximation):
     assert_first_order(model, approximation, initial)
 
 
-def assert_first_order(model, approximation, initial):
-    limit = evolve(model, approximation, times=[1], initial=initial).marginals[-1]
+@pytest.mark.parametrize("graph", [HOUSE, nx.wheel_graph(5)], ids=["house", "wheel"])
+def test_small_steps_of_loop_clusters_converge_to_equations_that_beat_the_pair(graph):
+    model, initial = cvm.SIS(graph, infection=0.8, recovery=1, continuous=True), {1: "I"}
+    limit = assert_first_order(model, cvm.loops(4), initial, backend="numba")
+    truth = cvm.exact(model, times=[1], initial=initial).marginals[-1]
+    pair = evolve(model, cvm.pair(), times=[1], initial=initial).marginals[-1]
+    assert np.abs(limit - truth).max() < np.abs(pair - truth).max() / 5
+
+
+def assert_first_order(model, approximation, initial, **options):
+    options["initial"] = initial
+    limit = evolve(model, approximation, times=[1], **options).marginals[-1]
     coarse, fine = (
-        evolve(model.discretized(1 / n), approximation, steps=n, initial=initial).marginals[-1]
-        - limit
+        evolve(model.discretized(1 / n), approximation, steps=n, **options).marginals[-1] - limit
         for n in (20, 40)
     )
     assert np.abs(coarse).max() / np.abs(fine).max() == pytest.approx(2, abs=0.1)
     assert np.abs(2 * fine - coarse).max() < 0.1 * np.abs(fine).max()
+    return limit
 
 
 @pytest.mark.parametrize("disease", ["SIS", "SIR"])
