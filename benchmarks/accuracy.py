@@ -1,6 +1,6 @@
 """Errors against Monte Carlo, as the Markdown tables of the manual.
 
-    python benchmarks/accuracy.py depth | drift | intervals | loops | networks | sampling
+    python benchmarks/accuracy.py blocks | depth | drift | intervals | loops | networks | sampling
 
 An error is delta m: the root mean square over nodes of the difference in the magnetization, or for
 an epidemic in the chance of being infected.
@@ -58,53 +58,105 @@ def depth():
     row("sampling noise", f"{truths[0].standard_errors.delta_m()[-1]:.3f}", "")
 
 
+EPIDEMIC = {"S": 0.9, "I": 0.1}
+
+
+def torus(name, side=200):
+    """Of about 40,000 nodes. networkx takes minutes to wrap a triangular or honeycomb lattice."""
+    if name == "cubic":
+        return nx.grid_graph([34] * 3, periodic=True)
+    graph = nx.grid_2d_graph(side, side, periodic=True)
+    if name == "triangular":
+        graph.add_edges_from([((x, y), ((x + 1) % side, (y + 1) % side)) for x, y in graph])
+    if name == "honeycomb":
+        graph.remove_edges_from([((x, y), (x, (y + 1) % side)) for x, y in graph if (x + y) % 2])
+    return graph
+
+
+def spins(temperature, **settings):
+    return lambda graph: (cvm.KineticIsing(graph, temperature=temperature, **settings), 1.0)
+
+
+def epidemic(infection):
+    return lambda graph: (cvm.SIS(graph, infection=infection, recovery=0.2), EPIDEMIC)
+
+
+def on_lattice(name, system, approximations):
+    """The largest error of the mean of the infinite lattice against a large torus, and the noise."""
+    model, initial = system(torus(name))
+    only_means = cvm.Record(nodes=())
+    truth = cvm.simulate(model, steps=STEPS, initial=initial, runs=4096, seed=0, record=only_means)
+    lattice, _ = system(cvm.infinite_lattice(name))
+    runs = [cvm.evolve(lattice, each, steps=STEPS, initial=initial) for each in approximations]
+    errors = [np.abs(run.global_magnetization - truth.global_magnetization).max() for run in runs]
+    return errors, runs, truth.standard_errors.global_magnetization.max()
+
+
+def on_network(graph, system, approximations):
+    model, initial = system(graph)
+    truth = cvm.simulate(model, steps=STEPS, initial=initial, runs=200_000, seed=0)
+    runs = [cvm.evolve(model, each, steps=STEPS, initial=initial) for each in approximations]
+    return [run.delta_m(truth).max() for run in runs], runs, truth.standard_errors.delta_m().max()
+
+
 def loops():
-    """Explicit clusters on short loops."""
-    header("System", "Clusters", "Largest delta m", "Violation", "Seconds")
+    """What clusters on short loops gain over the diamond."""
+    small = torus("square", 10)
+    signs = np.random.default_rng(1).choice([-1.0, 1.0], len(small.edges))
+    glass = spins(1.4, coupling=dict(zip(small.edges, signs, strict=True)))
     # Each node of the line graph of a 3-regular graph lies on two triangles.
     triangles = nx.line_graph(nx.random_regular_graph(3, 200, seed=1))
-    lattice = nx.grid_2d_graph(10, 10, periodic=True)
-    pair, diamond = cvm.pair(), cvm.diamond()
-    systems = [
-        (
-            "SIS on 200 triangles",
-            cvm.SIS(triangles, infection=0.15, recovery=0.2),
-            {"S": 0.9, "I": 0.1},
-            {
-                "`pair()`": pair,
-                "`diamond()`": diamond,
-                "`pair()` and triangles": cvm.Approximation(
-                    *pair.with_own_state, *cvm.loop_clusters(triangles)
-                ),
-            },
-        ),
-        (
-            "Glauber, 10 × 10 torus, T = 3",
-            cvm.KineticIsing(lattice, beta=1 / 3),
-            1.0,
-            {
-                "`diamond()`": diamond,
-                "`depth(4)`": cvm.depth(4),
-                "diamond, overlapping literally": cvm.Approximation(
-                    *diamond.clusters, cvm.Cluster([((0, 0), 0)])
-                ),
-                "diamond and squares": cvm.Approximation(
-                    *diamond.clusters, *cvm.loop_clusters(lattice, length=4)
-                ),
-            },
-        ),
-    ]
-    for title, model, initial, approximations in systems:
-        truth = cvm.simulate(model, steps=STEPS, initial=initial, runs=200_000, seed=0)
-        for name, approximation in approximations.items():
-            error, violation, seconds = measured(model, approximation, truth, initial)
-            row(title, name, f"{error.max():.4f}", f"{violation:.0e}", f"{seconds:.2g}")
-        row(title, "sampling noise", f"{truth.standard_errors.delta_m().max():.4f}", "", "")
+    grid = cvm.read_network(NETWORKS / "out.opsahl-powergrid")
+    small_world = nx.watts_strogatz_graph(500, 6, 0.1, seed=1)
+    header("System", "`diamond()`", "`loops(4)`", "Its violation", "Noise")
+    for title, graph, system in [
+        ("Square lattice, T = 3", "square", spins(3)),
+        ("Square lattice, T = 2.6", "square", spins(2.6)),
+        ("Square lattice, T = 2.269", "square", spins(2.269)),
+        ("Honeycomb, T = 1.9, with `loops(6)`", "honeycomb", spins(1.9)),
+        ("Cubic lattice, T = 5", "cubic", spins(5)),
+        ("Couplings ±1 on a 10 by 10 torus, T = 1.4", small, glass),
+        ("Power grid, beta = 0.75", grid, spins(1 / 0.75)),
+        ("SIS 0.15, square lattice", "square", epidemic(0.15)),
+        ("SIS 0.15, 200 triangles", triangles, epidemic(0.15)),
+        ("SIS 0.1, small world", small_world, epidemic(0.1)),
+        ("SIS 0.225, power grid", grid, epidemic(0.225)),
+    ]:
+        measure = on_lattice if isinstance(graph, str) else on_network
+        tried = cvm.diamond(), cvm.loops(6 if graph == "honeycomb" else 4)
+        errors, runs, noise = measure(graph, system, tried)
+        row(title, *(f"{each:.4f}" for each in errors), f"{runs[1].violation:.0e}", f"{noise:.4f}")
+
+
+def blocks():
+    """Larger clusters on lattices, each added to `loops(4)`."""
+    larger = {
+        "`loops(4)`": [],
+        "2 by 3": [cvm.BlockCluster(2, 3)],
+        "3 by 3": [cvm.BlockCluster(3, 3)],
+    }
+    alternating = {
+        "`loops(4)`": [],
+        "2 by 3": [cvm.BlockCluster(2, 3, alternating=True)],
+        "3 by 3": [cvm.BlockCluster(3, 3, alternating=True)],
+    }
+    header("System", *larger, "Noise")
+    for title, name, system, added in [
+        ("Square, T = 3", "square", spins(3), alternating),
+        ("Square, T = 2.6", "square", spins(2.6), alternating),
+        ("Square, T = 2.269", "square", spins(2.269), alternating),
+        ("Square, SIS 0.15", "square", epidemic(0.15), larger),
+        ("Triangular, T = 4.5", "triangular", spins(4.5), larger),
+        ("Triangular, SIS 0.1", "triangular", epidemic(0.1), larger),
+    ]:
+        tried = [cvm.Approximation(cvm.loops(4), more) for more in added.values()]
+        errors, _, noise = on_lattice(name, system, tried)
+        row(title, *(f"{each:.4f}" for each in errors), f"{noise:.4f}")
 
 
 def networks():
     """Published networks, without their weights."""
-    names = cvm.star(), cvm.pair(), cvm.diamond(), cvm.depth(3, memory=10**7), cvm.dmp()
+    names = cvm.star(), cvm.pair(), cvm.diamond(), cvm.loops(4), cvm.depth(3, memory=10**7)
     header("Network", "Clustering", "Model", *(f"`{each.name}`" for each in names), "Noise")
     for path in sorted(set(NETWORKS.iterdir()) - {NETWORKS / "README.md"}):
         graph = cvm.read_network(path, **({"step_length": 2880} if "tij" in path.name else {}))
@@ -118,7 +170,7 @@ def networks():
                 "SIS",
                 cvm.SIS(graph, infection=0.3 * strength, recovery=0.2),
                 {"S": 0.9, "I": 0.1},
-                names[:3],
+                names[:4],
             ),
         ]
         for title, model, initial, tried in cases:
@@ -218,7 +270,8 @@ def sampling():
 
 if __name__ == "__main__":
     tables = {
-        table.__name__: table for table in (depth, drift, intervals, loops, networks, sampling)
+        table.__name__: table
+        for table in (blocks, depth, drift, intervals, loops, networks, sampling)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)

@@ -13,7 +13,7 @@ Variables = tuple[Variable, ...]
 
 
 class Scope(enum.IntEnum):
-    SITE = 0  # the centre alone
+    CENTRE = 0  # the centre alone
     EDGE = 1  # the centre and one neighbour
     NODE = 2  # the centre and all its neighbours
 
@@ -27,7 +27,7 @@ class Part:
     @staticmethod
     def of(scope: Scope, centre: Iterable[int], neighbour: Iterable[int] = ()) -> "Part":
         lags = frozenset(neighbour)
-        return Part(scope if lags else Scope.SITE, frozenset(centre), lags)
+        return Part(scope if lags else Scope.CENTRE, frozenset(centre), lags)
 
     def __bool__(self) -> bool:
         return bool(self.centre or self.neighbour)
@@ -63,8 +63,8 @@ class Part:
         """The same part at its own latest time."""
         return self.older(-self.newest)
 
-    def site(self) -> "Part":
-        return Part.of(Scope.SITE, self.centre)
+    def of_centre(self) -> "Part":
+        return Part.of(Scope.CENTRE, self.centre)
 
     def flipped(self) -> "Part":
         """What a neighbour sees of this part, on the edge between them."""
@@ -77,7 +77,7 @@ class Part:
         return (*centre, *((place, lag) for place in places for lag in lags))
 
 
-MARGINALS = Part.of(Scope.SITE, (0,))
+MARGINALS = Part.of(Scope.CENTRE, (0,))
 
 
 def transition_part(reads_own_state: bool) -> Part:

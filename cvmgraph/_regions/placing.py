@@ -18,63 +18,60 @@ from cvmgraph._support.arrays import Booleans, Integers, runs
 from cvmgraph._support.errors import InvalidValueError
 
 
-@attrs.frozen
-class Declaration:
-    """The clusters of one kind of node, and the part of them that owns its transition factor."""
+@attrs.frozen(cache_hash=True)
+class Kind:
+    """Nodes with the same regions by role. Placing tells them apart by their clusters alone."""
 
     clusters: frozenset[Part]
-    owner: Part
-    leaf: bool = False
-
-    def at_leaf(self) -> "Declaration":
-        """With one neighbour, each cluster lies on the one edge."""
-        clusters = (Part.of(Scope.EDGE, part.centre, part.neighbour) for part in self.clusters)
-        return Declaration(frozenset(clusters), self.owner, leaf=True)
+    owner: Part  # the part of the clusters that owns the transition factor
+    leaf: bool = False  # whether they have one neighbour, on whose edge all their regions lie
+    looped: bool = False  # whether they lie in a literal set
+    centre_regions: frozenset[Part] = frozenset()  # those of one node, beyond its owner
 
 
 @attrs.frozen(eq=False, slots=False)
 class Placement:
     """The clusters by role of each node, and the literal sets that reach beyond them."""
 
-    declarations: tuple[Declaration, ...]
-    declared: Integers  # for each node, the number of its declaration
+    kinds: tuple[Kind, ...]
+    kind_of: Integers  # for each node, the number of its kind
     sets: Sets
     omitted: Omitted
 
     @functools.cached_property
     def looped(self) -> Booleans:
         """For each node, whether it lies in one of the sets."""
-        looped = np.zeros(len(self.declared), bool)
+        looped = np.zeros(len(self.kind_of), bool)
         looped[self.sets.nodes % max(len(looped), 1)] = True
         return looped
 
     @property
     def longest_lag(self) -> int:
-        parts = (part for declaration in self.declarations for part in declaration.clusters)
+        parts = (part for kind in self.kinds for part in kind.clusters)
         return max([int(self.sets.lags.max(initial=0)), *(part.oldest for part in parts)])
 
 
 def place(clusters: Sequence[AnyCluster], model: Model) -> Placement:
     network, factor = model._network, transition_part(model.reads_own_state)
     literal = [each for each in clusters if isinstance(each, Cluster | Pattern)]
-    choices, declared = _choices(clusters, network)
-    declarations, unowned = [], []
+    choices, kind_of = _choices(clusters, network)
+    kinds, unowned = [], []
     for number, parts in enumerate(choices):
         owner = _owner_by_role(parts, factor)
         if owner is None and not literal:
-            node = network.nodes[int(np.argmax(declared == number))]
+            node = network.nodes[int(np.argmax(kind_of == number))]
             raise _no_owner(node, _lacking(parts, factor))
         if owner is None:
             # A set must hold the factor, so the factor's own variables add nothing.
             parts, owner = parts | {factor}, factor
             unowned.append(number)
-        declarations.append(Declaration(parts, owner))
-    placement = Placement(tuple(declarations), declared, Sets.joined([], 0), Omitted(network))
+        kinds.append(Kind(parts, owner))
+    placement = Placement(tuple(kinds), kind_of, Sets.joined([], 0), Omitted(network))
     if not literal:
         return placement
     sets, omitted = cover(literal, network, len(model.states), _widths(placement, network))
     if unowned:
-        _require_factors(sets, np.flatnonzero(np.isin(declared, unowned)), model)
+        _require_factors(sets, np.flatnonzero(np.isin(kind_of, unowned)), model)
     return attrs.evolve(placement, sets=_beyond(sets, placement, network), omitted=omitted)
 
 
@@ -132,7 +129,7 @@ def _lacking(clusters: Iterable[Part], factor: Part) -> list[str]:
     nearest = max(
         (cluster & factor for cluster in sorted(clusters, key=lambda part: part.key)),
         key=lambda held: len(held.centre) + (held.scope is Scope.NODE),
-        default=Part.of(Scope.SITE, ()),
+        default=Part.of(Scope.CENTRE, ()),
     )
     lacking = [f"the centre at lag {lag}" for lag in sorted(factor.centre - nearest.centre)]
     return lacking + ["all its neighbours at lag 1"] * (nearest.scope is not Scope.NODE)
@@ -171,11 +168,11 @@ def factor_variables(nodes: Integers, model: Model) -> Sets:
 def _widths(placement: Placement, network: Network) -> Integers:
     """For each node, the number of variables in its largest cluster by role."""
     widths = np.zeros(len(network.nodes), np.int64)
-    for number, declaration in enumerate(placement.declarations):
-        for part in declaration.clusters:
+    for number, kind in enumerate(placement.kinds):
+        for part in kind.clusters:
             count = network.degrees if part.scope is Scope.NODE else 1
             width = len(part.centre) + count * len(part.neighbour)
-            widths = np.maximum(widths, width * (placement.declared == number))
+            widths = np.maximum(widths, width * (placement.kind_of == number))
     return widths
 
 
@@ -187,9 +184,9 @@ def _beyond(sets: Sets, placement: Placement, network: Network) -> Sets:
     near = np.unique(sets.nodes % size)
     near = np.union1d(near, Adjacency.of(network).around(near)[1] % size)
     others = [
-        spelled(part, near[placement.declared[near] == number], network)
-        for number, declaration in enumerate(placement.declarations)
-        for part in declaration.clusters
+        spelled(part, near[placement.kind_of[near] == number], network)
+        for number, kind in enumerate(placement.kinds)
+        for part in kind.clusters
     ]
     holders = sets.count_holders(Sets.joined([sets, *others], sets.period))
     return sets.take(np.flatnonzero(holders == 1))

@@ -16,7 +16,7 @@ from cvmgraph._regions.graph import Constraint, Region, RegionGraph
 from cvmgraph._regions.merging import Containments, Named, Timed, merge
 from cvmgraph._regions.parts import Part, Scope, Variable
 from cvmgraph._regions.patterns import AnyCluster
-from cvmgraph._regions.placing import Declaration, Placement, factor_variables, place
+from cvmgraph._regions.placing import Kind, Placement, factor_variables, place
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.memory import require_memory
 
@@ -98,20 +98,18 @@ def _labelled(variables: Iterable[tuple[int, int]], model: Model) -> frozenset[H
     return frozenset((model._network.nodes[node], time) for node, time in variables)
 
 
-def _parts(declaration: Declaration) -> list[Part]:
+def _parts(kind: Kind) -> list[Part]:
     """A factor that a cluster holds only at a later time is held by its owner at the last one."""
-    parts = sorted(declaration.clusters, key=lambda part: part.key)
-    return (
-        parts if any(declaration.owner <= part for part in parts) else [*parts, declaration.owner]
-    )
+    parts = sorted(kind.clusters, key=lambda part: part.key)
+    return parts if any(kind.owner <= part for part in parts) else [*parts, kind.owner]
 
 
 def symbolic_tree(
-    centre: Declaration, around: Iterable[tuple[Declaration, bool]], steps: int
+    centre: Kind, around: Iterable[tuple[Kind, bool]], steps: int
 ) -> dict[Timed, int]:
     """The regions around one node, with their counting numbers, as they would be on a tree.
 
-    `around` has the declaration of each neighbour, and whether that has further neighbours. The
+    `around` has the kind of each neighbour, and whether that has further neighbours. The
     centre is at place 0, its neighbours at 1, 2, ..., and the further neighbours of p at -p. The
     numbers hold for regions with a variable of the centre, or of two of its neighbours.
     """
@@ -120,9 +118,9 @@ def symbolic_tree(
     for part in _parts(centre):
         groups = [[other] for other in others] if part.scope is Scope.EDGE else [list(others)]
         clusters += [part.variables(places) for places in groups]
-    for other, (declaration, inner) in others.items():
+    for other, (kind, inner) in others.items():
         places = (other, 0, -other)
-        for part in _parts(declaration):
+        for part in _parts(kind):
             if part.scope is Scope.NODE:
                 variables = part.variables((1, 2) if inner else (1,))
                 clusters.append([(places[where], lag) for where, lag in variables])
@@ -138,8 +136,8 @@ def _by_role(
     def neighbours(centre: int) -> list[int]:
         return list(adjacency.around(np.array([centre]))[1].tolist())
 
-    def declaration(centre: int) -> Declaration:
-        return placement.declarations[int(placement.declared[centre % adjacency.size])]
+    def kind_at(centre: int) -> Kind:
+        return placement.kinds[int(placement.kind_of[centre % adjacency.size])]
 
     nodes = [node, *neighbours(node)]
     further = [[far for far in neighbours(other) if far != node] for other in nodes]
@@ -154,8 +152,8 @@ def _by_role(
         role = [node] if len(places - {0}) > 1 else sorted(nodes[where] for where in places)
         return Named(frozenset(variables), tuple(role))
 
-    around = [(declaration(other), bool(far)) for other, far in zip(nodes, further, strict=True)]
-    tree = symbolic_tree(declaration(node), around[1:], steps)
+    around = [(kind_at(other), bool(far)) for other, far in zip(nodes, further, strict=True)]
+    tree = symbolic_tree(kind_at(node), around[1:], steps)
     names = [named(region) for region in tree]
     links = [(names[outer], names[inner]) for outer, inner in direct_containments(list(tree))]
     return dict(zip(names, tree.values(), strict=True)), links

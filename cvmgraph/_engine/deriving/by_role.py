@@ -3,17 +3,19 @@
 import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, filterfalse
 
 import attrs
 
-from cvmgraph._engine.deriving.kinds import OWNER_RANK, Kind, Rank, edge_regions, node_regions, rank
+from cvmgraph._engine.deriving.kinds import edge_regions, node_regions
+from cvmgraph._engine.deriving.order import END_OF_STEP, OWNER, Rank, rank
 from cvmgraph._engine.deriving.roles import Marginal, RoleRegion, Source, Update
 from cvmgraph._engine.deriving.rules import Neighbourhood, Rule, Term, derive
 from cvmgraph._regions.parts import Part, Scope, Variable
+from cvmgraph._regions.placing import Kind
 
 # A kind of node, and the kinds that occur among its neighbours.
-Surrounding = tuple[int, tuple[int, ...]]
-END_OF_STEP: Rank = (2,)
+KindAndNeighbours = tuple[int, tuple[int, ...]]
 
 
 @attrs.frozen
@@ -31,7 +33,7 @@ class _Built:
 class Derivation:
     """The rules that the observed parts depend on, and the marginals that each must deliver."""
 
-    at_nodes: Mapping[Surrounding, tuple[Update, ...]]
+    at_nodes: Mapping[KindAndNeighbours, tuple[Update, ...]]
     on_edges: tuple[Update, ...]
     kept: Mapping[RoleRegion, tuple[Marginal, ...]]
     observed: Mapping[RoleRegion, tuple[Marginal, ...]]
@@ -48,46 +50,41 @@ class Derivation:
 class _Regions:
     """All regions by role, for the kinds of node that meet in one network."""
 
-    def __init__(self, kinds: Sequence[Kind], surroundings: Iterable[Surrounding]) -> None:
+    def __init__(self, kinds: Sequence[Kind], occurring: Iterable[KindAndNeighbours]) -> None:
         self.kinds = kinds
-        own = [
-            {part for part in node_regions(kind.declaration) if part.neighbour} | kind.sites
-            for kind in kinds
-        ]
-        edges = {
-            (near, far): {
-                part
-                for part in edge_regions(kinds[near].declaration, kinds[far].declaration)
-                if (part.centre or kinds[far].declaration.leaf)
-                and (part.neighbour or kinds[near].declaration.leaf)
-            }
-            for near, around in surroundings
-            for far in around
-        }
-
-        def of_node(kind: int, part: Part) -> RoleRegion:
-            incident = (
-                edge for (near, _), parts in edges.items() if near == kind for edge in parts
-            )
-            within = (edge for edge in incident if part <= edge.site())
-            literal = kinds[kind].looped and part.scope is Scope.NODE
-            return RoleRegion(kind, part, rank(part, within), literal=literal)
-
-        def of_edge(near: int, far: int, part: Part) -> RoleRegion:
-            mirrored = (edge for edge in edges[near, far] if edge.flipped() in edges[near, far])
-            sharing = (edge for edge in mirrored if edge != part == edge & edge.flipped())
-            literal = kinds[near].looped and kinds[far].looped and 0 in part.centre & part.neighbour
-            return RoleRegion(near, part, rank(part, sharing), far, literal=literal)
-
-        self.of_node = [
-            [RoleRegion(number, kind.declaration.owner, OWNER_RANK, None, True, kind.looped)]
-            + [of_node(number, part) for part in _in_order(own[number])]
-            for number, kind in enumerate(kinds)
-        ]
         self.of_edge = {
-            ends: [of_edge(*ends, part) for part in _in_order(parts)]
-            for ends, parts in edges.items()
+            (near, far): self._of_edge(near, far) for near, around in occurring for far in around
         }
+        self.of_node = [self._of_node(number) for number in range(len(kinds))]
+
+    def _of_edge(self, near: int, far: int) -> list[RoleRegion]:
+        """A part of one end alone belongs to that node, unless the node is a leaf."""
+        first, second = self.kinds[near], self.kinds[far]
+        parts = {
+            part
+            for part in edge_regions(first, second)
+            if (part.centre or second.leaf) and (part.neighbour or first.leaf)
+        }
+        mirrored = [part for part in parts if part.flipped() in parts and part.flipped() != part]
+        regions = []
+        for part in _in_order(parts):
+            copied = (each for each in mirrored if each & each.flipped() == part)
+            shared = first.looped and second.looped and 0 in part.centre & part.neighbour
+            regions.append(RoleRegion(near, part, rank(part, copied), far, literal=shared))
+        return regions
+
+    def _of_node(self, number: int) -> list[RoleRegion]:
+        kind = self.kinds[number]
+        edges = [
+            each.part for (near, _), on in self.of_edge.items() if near == number for each in on
+        ]
+        wide = {part for part in node_regions(kind) if part.neighbour}
+        regions = [RoleRegion(number, kind.owner, OWNER, owns_factor=True, literal=kind.looped)]
+        for part in _in_order(wide | kind.centre_regions):
+            copied = (edge for edge in edges if part <= edge.of_centre())
+            literal = kind.looped and part in wide
+            regions.append(RoleRegion(number, part, rank(part, copied), literal=literal))
+        return regions
 
     def built(self, kind: int, other: int | None, before: Rank, ages: int) -> list[_Built]:
         """The regions of a node, and of one edge and its far end, earliest first."""
@@ -105,11 +102,22 @@ class _Regions:
             if age > 0 or region.rank < before
         ]
 
-    def places_of(self, part: Part) -> Iterator[tuple[int, int | None]]:
+    def holders(self, parts: Iterable[Part], own: bool) -> dict[RoleRegion, list[Marginal]]:
+        """The regions from which to observe these parts. With `own`, none is that of an edge."""
+        found = defaultdict(list)
+        for part in _in_order(parts):
+            for kind, other in self._places_of(part):
+                near = (seen for seen in self.built(kind, other, END_OF_STEP, 0) if not seen.far)
+                usable = (seen for seen in near if not own or seen.region.other is None)
+                if source := _source(part, usable):
+                    found[source.marginal.region].append(source.marginal)
+        return found
+
+    def _places_of(self, part: Part) -> Iterator[tuple[int, int | None]]:
         """The kinds of node or of edge at which to look for a region that holds `part`."""
         for kind, regions in enumerate(self.of_node):
             # A leaf leaves its regions to its edge.
-            on_edge = self.kinds[kind].declaration.leaf and part.scope is Scope.SITE
+            on_edge = self.kinds[kind].leaf and part.scope is Scope.CENTRE
             on_edge = on_edge and not any(part <= region.part for region in regions)
             if on_edge or part.scope is Scope.EDGE:
                 yield from (ends for ends in self.of_edge if ends[0] == kind)
@@ -212,7 +220,7 @@ def _source(part: Part, built: Iterable[_Built]) -> Source | None:
 @functools.lru_cache(maxsize=256)
 def derive_by_role(
     kinds: tuple[Kind, ...],
-    surroundings: tuple[Surrounding, ...],
+    occurring: tuple[KindAndNeighbours, ...],
     wanted: frozenset[Part],
     own: bool,
 ) -> Derivation:
@@ -220,26 +228,14 @@ def derive_by_role(
 
     With `own`, those are read from a node's own clusters alone, never from an edge.
     """
-    regions = _Regions(kinds, surroundings)
-    observed: defaultdict[RoleRegion, list[Marginal]] = defaultdict(list)
-    for part in _in_order(wanted):
-        for kind, other in regions.places_of(part):
-            built = regions.built(kind, other, END_OF_STEP, 0)
-            usable = (
-                seen for seen in built if not (seen.far or (own and seen.region.other is not None))
-            )
-            if source := _source(part, usable):
-                observed[source.marginal.region].append(source.marginal)
-
-    candidates: dict[RoleRegion, dict[Surrounding | None, Rule[Source]]] = defaultdict(dict)
-    for kind, around in surroundings:
-        for region in regions.of_node[kind]:
-            if not regions.is_marginal(region):
-                candidates[region][kind, around] = regions.rule(region, around)
-    for edges in regions.of_edge.values():
-        for region in edges:
-            if not regions.is_marginal(region):
-                candidates[region][None] = regions.rule(region, ())
+    regions = _Regions(kinds, occurring)
+    observed = regions.holders(wanted, own)
+    candidates: dict[RoleRegion, dict[KindAndNeighbours | None, Rule[Source]]] = defaultdict(dict)
+    for kind, around in occurring:
+        for region in filterfalse(regions.is_marginal, regions.of_node[kind]):
+            candidates[region][kind, around] = regions.rule(region, around)
+    for region in filterfalse(regions.is_marginal, chain(*regions.of_edge.values())):
+        candidates[region][None] = regions.rule(region, ())
 
     # A region that may need a fit is built even if nothing reads it, to measure its miss.
     needed = list(observed)
@@ -248,18 +244,17 @@ def derive_by_role(
         if fitted and region not in observed:
             needed.append(region)
     kept: defaultdict[RoleRegion, dict[Marginal, None]] = defaultdict(dict)
-    rules: defaultdict[Surrounding | None, list[Update]] = defaultdict(list)
+    updates: defaultdict[KindAndNeighbours | None, list[Update]] = defaultdict(list)
     for region in needed:  # the list grows as rules name their sources
-        for surrounding, rule in candidates[region].items():
-            rules[surrounding].append(Update(region, rule))
-            for term in rule.terms:
-                marginal = term.source.marginal
+        for where, rule in candidates[region].items():
+            updates[where].append(Update(region, rule))
+            for marginal in (term.source.marginal for term in rule.terms):
                 kept[marginal.region][marginal] = None
                 if marginal.region not in needed:
                     needed.append(marginal.region)
     return Derivation(
-        {surrounding: tuple(rules[surrounding]) for surrounding in surroundings},
-        tuple(rules[None]),
+        {where: tuple(updates[where]) for where in occurring},
+        tuple(updates[None]),
         {region: tuple(kept[region]) for region in needed},
-        {region: tuple(observed[region]) for region in needed},
+        {region: tuple(observed.get(region, ())) for region in needed},
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import attrs
 import numpy as np
 
-from cvmgraph._engine.deriving.kinds import OWNER_RANK, Rank, shared_rank
+from cvmgraph._engine.deriving.order import OWNER, Rank, shared_rank
 from cvmgraph._engine.deriving.roles import RoleRegion
 from cvmgraph._factors.network import Network
 from cvmgraph._regions.adjacency import Adjacency
@@ -80,7 +80,7 @@ class LoopRegions:
         ]
         groups += [(shared_rank(0), np.arange(len(self.built), len(self.sets)))]
         ranks = sorted({rank for rank, _ in groups})
-        assert ranks[0] == OWNER_RANK
+        assert ranks[0] == OWNER
         positions = np.zeros(len(self.sets), np.int64)
         for rank, regions in groups:
             positions[regions] = ranks.index(rank)

@@ -2,7 +2,7 @@
 
 import attrs
 
-from cvmgraph._engine.deriving.kinds import Rank
+from cvmgraph._engine.deriving.order import Rank
 from cvmgraph._engine.deriving.rules import Rule
 from cvmgraph._regions.parts import Part
 

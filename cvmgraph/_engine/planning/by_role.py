@@ -62,7 +62,7 @@ class RoleAssembly:
         for shape in (
             [only] if only else sorted(self.numbering.shapes, key=lambda shape: -shape.degree)
         ):
-            for update in self.derivation.at_nodes[shape.surrounding]:
+            for update in self.derivation.at_nodes[shape.kinds]:
                 if not update.region.literal:
                     self._add(update, _Members.of_shape(shape, self.network), shape.counts)
         for update in () if only else self.derivation.on_edges:
@@ -97,12 +97,12 @@ class RoleAssembly:
 
     def _members_at(self, at: Integers, on_edges: bool) -> "_Members":
         if on_edges:
-            nodes, rows = self.network.owners[at], self.numbering.speaker_rows[at]
+            nodes, rows = self.network.owners[at], self.numbering.sender_rows[at]
             return _Members(self.network, None, nodes, at[:, None], rows, None)
-        return _Members(self.network, None, at, at[:, None][:, :0], self._node_rows[at], None)
+        return _Members(self.network, None, at, at[:, None][:, :0], self._rows_of_nodes[at], None)
 
     @functools.cached_property
-    def _node_rows(self) -> Integers:
+    def _rows_of_nodes(self) -> Integers:
         rows = np.zeros(len(self.network.nodes), np.int64)
         for shape in self.numbering.shapes:
             rows[shape.nodes] = shape.rows
@@ -146,9 +146,9 @@ class RoleAssembly:
             return (marginal, members.shape), age, members.own_rows
         self._declare(marginal, marginal.part, self._rows(marginal))
         if marginal.other is None and not far:
-            return marginal, age, members.site_rows
+            return marginal, age, members.node_rows
         slots = (members.reverse if far else members.slots)[:, columns or slice(None)]
-        table = self.numbering.speaker_rows if marginal.other is None else self.numbering.arc_rows
+        table = self.numbering.sender_rows if marginal.other is None else self.numbering.arc_rows
         rows = table[slots]
         if members.absent is not None:
             rows[members.absent[:, columns or slice(None)]] = self._rows(marginal)
@@ -160,7 +160,7 @@ class RoleAssembly:
             return self._wide((marginal, members.shape), part, members)
         count = self._rows(marginal)
         if marginal.other is None:
-            rows = members.site_rows
+            rows = members.node_rows
         else:
             rows = self.numbering.arc_rows[members.slots[:, columns or slice(None)]]
             if members.absent is not None:
@@ -242,7 +242,7 @@ class _Members:
     shape: Shape | None
     nodes: Integers
     slots: Integers
-    site_rows: Integers
+    node_rows: Integers
     absent: Booleans | None
 
     @staticmethod

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from cvmgraph._engine.deriving.by_role import Derivation, derive_by_role
-from cvmgraph._engine.deriving.kinds import Kind, classify, edge_regions, node_regions
+from cvmgraph._engine.deriving.kinds import classify, edge_regions, node_regions
 from cvmgraph._engine.deriving.loop_regions import Located, loop_regions
 from cvmgraph._engine.deriving.on_loops import LoopRules, derive_on_loops
 from cvmgraph._engine.lowering.formulas import Setting
@@ -21,7 +21,7 @@ from cvmgraph._factors.network import Network
 from cvmgraph._regions.approximation import Approximation, clusters_for
 from cvmgraph._regions.covering import MOST_VARIABLES
 from cvmgraph._regions.parts import MARGINALS, Part, Scope
-from cvmgraph._regions.placing import Placement, place
+from cvmgraph._regions.placing import Kind, Placement, place
 from cvmgraph._support.arrays import Integers
 from cvmgraph._support.errors import InvalidValueError
 
@@ -39,7 +39,7 @@ class Planner:
 
     def derivation(self, wanted: Iterable[Part] = ()) -> Derivation:
         """The rules by role."""
-        neighbours = tuple(sorted({shape.surrounding for shape in self.numbering.shapes}))
+        neighbours = tuple(sorted({shape.kinds for shape in self.numbering.shapes}))
         return derive_by_role(self.kinds, neighbours, frozenset([MARGINALS, *wanted]), self.cavity)
 
     @functools.cached_property
@@ -103,12 +103,10 @@ class Planner:
         return [(part, located) for part, located in found if len(located.at)]
 
     def _every_part(self) -> set[Part]:
-        declared = [kind.declaration for kind in self.kinds]
-        edges = [edge_regions(near, far) for near in declared for far in declared]
-        regions = set[Part]().union(*map(node_regions, declared), *edges)
+        edges = [edge_regions(near, far) for near in self.kinds for far in self.kinds]
+        regions = set[Part]().union(*map(node_regions, self.kinds), *edges)
         parts = {part for part in regions if part.centre or part.scope is Scope.NODE}
-        parts |= {declaration.owner for declaration in declared}
-        return parts | {site for kind in self.kinds for site in kind.sites}
+        return parts.union(*({kind.owner, *kind.centre_regions} for kind in self.kinds))
 
 
 def planner_for(approximation: Approximation, model: Model) -> Planner:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._engine.deriving.by_role import Surrounding
+from cvmgraph._engine.deriving.by_role import KindAndNeighbours
 from cvmgraph._engine.deriving.kinds import count_neighbours, distinct_rows
 from cvmgraph._factors.network import Network
 from cvmgraph._support.arrays import Booleans, Integers
@@ -32,7 +32,7 @@ class Shape:
         return int(self.real_slots.shape[1])
 
     @property
-    def surrounding(self) -> Surrounding:
+    def kinds(self) -> KindAndNeighbours:
         return self.kind, tuple(other for other, _ in self.counts)
 
     @property
@@ -73,7 +73,7 @@ class Numbering:
         tuple[int, int], Integers
     ]  # the slots from one kind to another, in the order of rows
     arc_rows: Integers  # for each slot
-    speaker_rows: Integers  # for each slot, the row of the member whose beliefs travel along it
+    sender_rows: Integers  # for each slot, the row of the member that sends its beliefs along it
 
 
 def number(network: Network, kinds: Integers, count: int, *, cavity: bool) -> Numbering:
@@ -84,7 +84,7 @@ def number(network: Network, kinds: Integers, count: int, *, cavity: bool) -> Nu
     shapes = []
     members: Counter[int] = Counter()
     pieces: dict[tuple[int, int], list[Integers]] = {}
-    speaker_rows = np.empty(len(network.neighbours), index)
+    sender_rows = np.empty(len(network.neighbours), index)
     for (kind, *counts), nodes in zip(found, np.split(order, ends)[:-1], strict=True):
         slots = network.slots(nodes).astype(index, copy=False)
         if count > 1:
@@ -95,11 +95,11 @@ def number(network: Network, kinds: Integers, count: int, *, cavity: bool) -> Nu
         shapes.append(shape)
         members[kind] += len(shape.rows)
         rows = shape.rows.reshape(len(nodes), shape.copies)
-        speaker_rows[slots] = rows[:, 1:] if cavity else rows
+        sender_rows[slots] = rows[:, 1:] if cavity else rows
         for other, _ in present:
             pieces.setdefault((kind, other), []).append(slots[:, shape.columns(other)].ravel())
     arcs = {ends: np.concatenate(slots) for ends, slots in pieces.items()}
-    arc_rows = np.empty_like(speaker_rows)
+    arc_rows = np.empty_like(sender_rows)
     for slots in arcs.values():
         arc_rows[slots] = np.arange(len(slots), dtype=index)
-    return Numbering(tuple(shapes), members, arcs, arc_rows, speaker_rows)
+    return Numbering(tuple(shapes), members, arcs, arc_rows, sender_rows)

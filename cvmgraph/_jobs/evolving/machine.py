@@ -30,7 +30,7 @@ _COURSE_BYTES, _LONGEST_COURSE = 2**25, 256
 
 def pair_part(kind: Kind) -> Part:
     neighbour, lag = kind
-    return Part.of(Scope.EDGE, (0,), (lag,)) if neighbour else Part.of(Scope.SITE, (0, lag))
+    return Part.of(Scope.EDGE, (0,), (lag,)) if neighbour else Part.of(Scope.CENTRE, (0, lag))
 
 
 def check_backend(backend: object) -> None:

@@ -14,7 +14,7 @@ from cvmgraph._jobs.explaining.explanation import Equation, Section
 from cvmgraph._jobs.explaining.notation import filled, joined, probability, role_names, symbol
 from cvmgraph._regions.graph import RegionGraph
 from cvmgraph._regions.parts import Part, Scope, transition_part
-from cvmgraph._regions.placing import Declaration
+from cvmgraph._regions.placing import Kind
 from cvmgraph._regions.unrolling import symbolic_tree
 
 _DRAWN_NEIGHBOURS = "jkl"
@@ -32,7 +32,7 @@ def role_sections(planner: Planner) -> Iterator[Section]:
             example = planner.network.nodes[shapes[0].real_nodes[0]]
             count = sum(len(shape.real_nodes) for shape in shapes)
             where = f" at nodes of kind {number + 1} ({count:,}, such as {example!r})"
-        numbers = _counting_numbers(kind.declaration)
+        numbers = _counting_numbers(kind)
         scope = "far from the first and last times"
         scope += ", where the neighbours have the same clusters" * bool(where)
         intro = f"The counting numbers c hold {scope}. Node i has the neighbours"
@@ -41,19 +41,17 @@ def role_sections(planner: Planner) -> Iterator[Section]:
         yield Section(f"Update equations{where}", list(_equations(planner, derivation, number)))
 
 
-def _tree(
-    declaration: Declaration, degree: int
-) -> tuple[dict[frozenset[tuple[int, int]], int], int]:
+def _tree(kind: Kind, degree: int) -> tuple[dict[frozenset[tuple[int, int]], int], int]:
     """The regions around a node, and a time that the ends of the run do not reach."""
-    span = max(part.oldest for part in declaration.clusters)
-    return symbolic_tree(declaration, [(declaration, True)] * degree, 3 * span + 1), 2 * span + 1
+    span = max(part.oldest for part in kind.clusters)
+    return symbolic_tree(kind, [(kind, True)] * degree, 3 * span + 1), 2 * span + 1
 
 
-def _counting_numbers(declaration: Declaration) -> dict[Part, Equation]:
+def _counting_numbers(kind: Kind) -> dict[Part, Equation]:
     """On a tree they are linear in the degree, so two degrees give them all."""
     found: list[dict[Part, int]] = []
     for degree in 2, 3:
-        tree, now = _tree(declaration, degree)
+        tree, now = _tree(kind, degree)
         found.append({})
         for region, number in tree.items():
             places = {place for place, _ in region}
@@ -212,7 +210,7 @@ def _with_counting_numbers(update: Update, planner: Planner) -> Equation | None:
     each = [term for _, terms in rule.branches for term in terms]
     if len(each) != 1 or not each[0].given or any(place for place, _ in each[0].given):
         return None
-    separator = Part.of(Scope.SITE, [lag for _, lag in each[0].given])
+    separator = Part.of(Scope.CENTRE, [lag for _, lag in each[0].given])
     others = [term for term in rule.shared if term.source.part != separator or term.given]
     power = write.in_degree(len(rule.shared) - len(others), -1)
     pieces = [
@@ -228,7 +226,7 @@ def drawn_regions(planner: Planner) -> RegionGraph:
     sizes = Counter(planner.numbering.members)
     if not sizes:
         return RegionGraph(())
-    tree, now = _tree(planner.kinds[sizes.most_common(1)[0][0]].declaration, len(_DRAWN_NEIGHBOURS))
+    tree, now = _tree(planner.kinds[sizes.most_common(1)[0][0]], len(_DRAWN_NEIGHBOURS))
 
     def name(place: int) -> str:
         return f"i{_DRAWN_NEIGHBOURS}"[abs(place)] + "'" * (place < 0)

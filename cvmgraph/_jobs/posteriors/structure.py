@@ -13,7 +13,7 @@ def history_length(approximation: Approximation, model: Model) -> int | None:
     placement = place(clusters_for(approximation, model), model)
     if approximation.messages is not None or len(placement.sets):
         return None
-    declared = {_essence(each.clusters, model) for each in placement.declarations}
+    declared = {_essence(each.clusters, model) for each in placement.kinds}
     length = max(part.oldest for parts in declared for part in parts)
     lags = range(length + 1)
     history = Part.of(Scope.NODE, lags, (1,)), Part.of(Scope.EDGE, lags, lags)
@@ -25,7 +25,7 @@ def nearest_history(approximation: Approximation, model: Model) -> int:
     placement = place(clusters_for(approximation, model), model)
     if len(placement.sets):
         return 1 if model.reads_own_state else 2
-    return max(part.oldest for each in placement.declarations for part in each.clusters)
+    return max(part.oldest for each in placement.kinds for part in each.clusters)
 
 
 def _essence(clusters: Iterable[Part], model: Model) -> frozenset[Part]:
