@@ -1,6 +1,6 @@
 """How well `posterior` finds a source, and predicts records that it was not shown.
 
-Run as `python benchmarks/posterior_accuracy.py sources` or `... family`. The real data lie in ../shared.
+Run as `python benchmarks/posterior_accuracy.py STUDY`. The real data lie in ../shared.
 """
 
 import argparse

@@ -101,7 +101,7 @@ ROWS = [
     Row("Posterior to 1e-10", "sib to 1e-6", posterior_work.against_sib, shared=True),
     Row("Posterior, 8 times the nodes", EACH_STEP, partial(posterior_work.growth, 40_000, 25), 1.5),
     Row("Posterior, 8 times the steps", EACH_STEP, partial(posterior_work.growth, 5000, 200), 1.5),
-    Row("Posterior, N = 100,000, 50 steps", SECOND, posterior_work.large, None, 8, True),
+    Row("Posterior, N = 100,000, 50 steps, 10 sweeps", SECOND, posterior_work.large, None, 8, True),
 ]
 
 
