@@ -21,7 +21,7 @@ from cvmgraph._support.arrays import Floats
 
 VECTOR = vector(LANES)
 
-# Rows of a store of more numbers than this are fetched ahead, unless they come in order.
+# Rows of a store of more numbers than this are fetched ahead.
 _NEAR = 2**16
 
 

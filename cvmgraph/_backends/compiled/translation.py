@@ -185,4 +185,4 @@ def _access(port: Port) -> Access:
     rows = port.rows
     in_order = bool(rows.size) and rows[-1, -1] - rows[0, 0] == rows.size - 1
     in_order = bool(in_order and (np.diff(rows.ravel()) == 1).all())
-    return Access(rows.shape[1], port.store.width, in_order, is_distant(port) and not in_order)
+    return Access(rows.shape[1], port.store.width, in_order, is_distant(port))

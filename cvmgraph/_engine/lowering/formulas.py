@@ -38,6 +38,7 @@ class Use:
 
     subject: Term[Source] | int  # a result by its position
     columns: slice | None = None
+    mirrored: bool = False  # a result for the other end of an edge
 
 
 def is_separable(update: Update, results: Sequence[Marginal]) -> bool:
@@ -158,3 +159,10 @@ def loop_formula(
     return JointFormula(
         states, operands(rule.cycle), SWEEPS, links, wanted, factor or None, bool(factor)
     )
+
+
+def for_both_ends(formula: JointFormula, uses: list[Use]) -> tuple[JointFormula, list[Use]]:
+    """The formula of an edge, which then also gives the results of its other end."""
+    mirrored = tuple(tuple((1 - place, lag) for place, lag in axes) for axes in formula.results)
+    more = [attrs.evolve(use, mirrored=True) for use in uses if isinstance(use.subject, int)]
+    return attrs.evolve(formula, results=formula.results + mirrored), uses + more

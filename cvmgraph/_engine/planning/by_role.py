@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Sequence
+from itertools import chain
 
 import attrs
 import numpy as np
@@ -13,6 +14,7 @@ from cvmgraph._engine.deriving.rules import Term
 from cvmgraph._engine.lowering.formulas import (
     Setting,
     Use,
+    for_both_ends,
     is_separable,
     joint_formula,
     joint_width,
@@ -34,14 +36,19 @@ def _program(
     results: tuple[Marginal, ...],
     counts: tuple[tuple[int, int], ...],
     setting: Setting,
+    both_ends: bool,
 ) -> tuple[Program, list[Use]]:
     ends = np.cumsum([count for _, count in counts]).tolist()
     columns = {
         other: slice(end - count, end) for (other, count), end in zip(counts, ends, strict=True)
     }
-    method = separable_formula if is_separable(update, results) else joint_formula
-    formula, uses = method(update, results, columns, setting)
-    return lower(formula), uses
+    if is_separable(update, results):
+        separable, uses = separable_formula(update, results, columns, setting)
+        return lower(separable), uses
+    joint, uses = joint_formula(update, results, columns, setting)
+    if both_ends:
+        joint, uses = for_both_ends(joint, uses)
+    return lower(joint), uses
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -55,7 +62,7 @@ class RoleAssembly:
     writer: PlanWriter
     cavity: bool
 
-    def add_groups(self, only: Shape | None) -> None:
+    def add_groups(self, only: Shape | None, copies: bool) -> None:
         if self.cavity:
             self.writer.keep(MARGINALS, 1)
         # The widest nodes come first, so that a refusal names the worst of them.
@@ -69,7 +76,20 @@ class RoleAssembly:
             assert update.region.other is not None
             if not update.region.literal:
                 slots = self.numbering.arcs[update.region.kind, update.region.other]
-                self._add(update, self._members_at(slots, True), ((0, 1),))
+                far = None
+                if copies and self._ends_agree(update):
+                    rows, reverse = self.numbering.arc_rows, self.network.reverse
+                    slots = slots[rows[slots] < rows[reverse[slots]]]
+                    far = self._members_at(reverse[slots], True)
+                self._add(update, self._members_at(slots, True), ((0, 1),), far)
+
+    def _ends_agree(self, update: Update) -> bool:
+        """Whether both ends of an edge would build the same belief, so that one can do it."""
+        region, derivation = update.region, self.derivation
+        alike = region.kind == region.other and region.part == region.part.flipped()
+        updates = chain(derivation.on_edges, *derivation.at_nodes.values())
+        exact = all(each.rule.closes and not each.region.literal for each in updates)
+        return alike and exact and not (self.cavity or self.network.infinite)
 
     def take_results(
         self, regions: LoopRegions, deliver: Callable[[Located, Hashable, Integers], None]
@@ -109,7 +129,11 @@ class RoleAssembly:
         return rows
 
     def _add(
-        self, update: Update, members: "_Members", counts: tuple[tuple[int, int], ...]
+        self,
+        update: Update,
+        members: "_Members",
+        counts: tuple[tuple[int, int], ...],
+        far: "_Members | None" = None,
     ) -> None:
         region = update.region
         kept, observed = self.derivation.kept[region], self.derivation.observed[region]
@@ -117,15 +141,16 @@ class RoleAssembly:
         if region.part.scope is Scope.NODE and not is_separable(update, results):
             variables = members.slots.shape[1] * joint_width(update, results)
             require_addressable(self.network, int(members.nodes[0]), self.setting.states, variables)
-        program, uses = _program(update, results, counts, self.setting)
+        program, uses = _program(update, results, counts, self.setting, far is not None)
         accesses = []
         for use in uses:
+            end = far if far and use.mirrored else members
             if isinstance(use.subject, Term):
                 accesses.append(self._read(use.subject.source, members, use.columns))
             elif use.subject < len(kept):
-                accesses.append(self._keep(results[use.subject], members, use.columns))
+                accesses.append(self._keep(results[use.subject], end, use.columns))
             else:
-                accesses.append(self._observe(results[use.subject].part, members, use.columns))
+                accesses.append(self._observe(results[use.subject].part, end, use.columns))
         if not update.rule.closes:
             key = (region, members.shape)
             self.writer.store(key, len(members.nodes), 1)

@@ -171,7 +171,8 @@ class Solver:
             model, continuous = self._stepped, self.model.continuous
             try:
                 if wanted not in self._plans:
-                    plan = self._planner.plan(wanted)
+                    # An integrator moves the two ends of an edge apart, so each needs a slope.
+                    plan = self._planner.plan(wanted, copies=not continuous)
                     self._plans[wanted] = (
                         with_derivatives(plan, len(model.states)) if continuous else plan
                     )

@@ -12,11 +12,13 @@ from cvmgraph._backends.compiled.assembly import NUMBER, ROW, Code, Pointer, Val
 from cvmgraph._backends.compiled.factors import FREE
 from cvmgraph._backends.compiled.loops.algebra import ratio
 from cvmgraph._backends.compiled.native import address_of
-from cvmgraph._backends.compiled.rows import AHEAD, LINE, RUN, gather, scatter
+from cvmgraph._backends.compiled.rows import AHEAD, LINE, gather, scatter
 from cvmgraph._backends.compiled.storage import Access
 from cvmgraph._backends.compiled.tasks import Bound, Task, group_function
 from cvmgraph._backends.compiled.unrolled.expressions import ZERO, Term
 from cvmgraph._backends.compiled.unrolled.tracing import Trace
+
+_STREAM = 512  # how many numbers ahead rows in order are fetched
 
 _OPERATIONS: dict[str, Callable[[Value, Value], Value]] = {
     "add": operator.add,
@@ -47,7 +49,7 @@ def emit(trace: Trace, ports: Sequence[Access], lanes: int) -> Code:
 def _runs(length: int, lanes: int) -> Iterator[range]:
     first = 0
     while first < length:
-        count = min(RUN, lanes, 1 << (length - first).bit_length() - 1)
+        count = min(lanes, 1 << (length - first).bit_length() - 1)
         yield range(first, first + count)
         first += count
 
@@ -89,7 +91,7 @@ class _Block:
         expressions = self._trace.expressions
         orders = [list(expressions.needed(terms, self._done)) for _, _, terms in stores]
         # Requests are spread evenly, since a burst would overflow the processor's queue of misses.
-        requests = list(self._requests((self._first + AHEAD).smaller(last)))[::-1]
+        requests = list(self._requests(last))[::-1]
         gap = max(1, len(self._done) // (len(requests) + 1))
         for (rows, run, terms), order in zip(stores, orders, strict=True):
             for term in order:
@@ -174,7 +176,10 @@ class _Block:
             return values
         return self._successive(lambda: values + self._first * length, length)
 
-    def _requests(self, member: Value) -> Iterator[Callable[[], None]]:
+    def _requests(self, last: Value) -> Iterator[Callable[[], None]]:
+        """For the lines that a later block needs. Even rows in order outrun the processor."""
+        member = (self._first + AHEAD).smaller(last)
+
         def fetch(number: int, offset: int) -> None:
             start, stride = self._start(number, member, offset), self._ports[number].stride
             aligned = LINE % stride == 0 or stride % LINE == 0
@@ -182,6 +187,14 @@ class _Block:
                 (start + place).prefetch()
 
         for number, port in enumerate(self._ports):
-            if port.distant and port.stride:
+            size = self._lanes * port.repeats * port.stride
+            if port.distant and port.in_order:
+                start = self._start(number, self._first, 0) + max(size, _STREAM)
+                yield from (functools.partial(_fetch, start, x) for x in range(0, size, LINE))
+            elif port.distant and size:
                 for offset in range(self._lanes * port.repeats):
                     yield functools.partial(fetch, number, offset)
+
+
+def _fetch(start: Pointer, place: int) -> None:
+    (start + place).prefetch()
