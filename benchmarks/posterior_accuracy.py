@@ -24,6 +24,32 @@ NETWORKS = {
 }
 
 
+def trees(options):
+    """The largest error of a marginal on 7 nodes, as a mean over trees and observations."""
+    start = {"S": 0.85, "I": 0.15}
+    kinds = {
+        "SI": (lambda tree: cvm.SIS(tree, infection=0.4, recovery=0), start),
+        "SIR": (lambda tree: cvm.SIR(tree, infection=0.4, recovery=0.3), start),
+        "SIS": (lambda tree: cvm.SIS(tree, infection=0.4, recovery=0.3), start),
+        "Ising": (lambda tree: cvm.KineticIsing(tree, beta=0.6), 0.2),
+    }
+    print("| Model | `history(1)` | `history(2)` | `history(3)` |\n|---|--:|--:|--:|")
+    for name, (make, initial) in kinds.items():
+        errors = []
+        for seed in range(20):
+            model, run = (
+                make(nx.random_labeled_tree(7, seed=seed)),
+                {"steps": 6, "initial": initial},
+            )
+            truth = cvm.simulate(model, **run, runs=1, seed=seed).marginals
+            places = np.random.default_rng(seed).integers(7, size=(6, 2))
+            run["observations"] = [(model.nodes[i], t, truth[t, i]) for i, t in places]
+            exact = cvm.exact(model, **run).marginals
+            found = (cvm.posterior(model, cvm.history(n), **run).marginals for n in (1, 2, 3))
+            errors.append([np.abs(each - exact).max() for each in found])
+        print(f"| {name} | {' | '.join(f'{each:.1g}' for each in np.mean(errors, axis=0))} |")
+
+
 def outbreaks(model, steps, share, random):
     """From one random source, with enough cases among the nodes that are seen at the end."""
     while True:
@@ -117,7 +143,7 @@ def predictions(graph, periods, shown):
         seen.append((nodes[woman], periods[woman] - 1, "S"))
         seen += [(nodes[woman], periods[woman], "I")] * int(periods[woman] <= PERIODS)
     options = {"steps": PERIODS, "initial": "S"}
-    first = cvm.SI(graph, infection=0.05, spontaneous=0.05)
+    first = cvm.SIS(graph, infection=0.05, recovery=0, spontaneous=0.05)
     model = cvm.fit(first, ["infection", "spontaneous"], [seen], **options).model
     run = cvm.posterior(model, cvm.pair(), observations=seen, **options)
     assert run.converged
@@ -148,14 +174,14 @@ def family(options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["sources", "family"])
+    parser.add_argument("study", choices=["trees", "sources", "family"])
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=NETWORKS)
     parser.add_argument("--shares", nargs="+", type=float, default=[1, 0.3], help="of nodes seen")
     parser.add_argument("--outbreaks", type=int, default=150, help="for each row")
     parser.add_argument("--splits", type=int, default=20, help="of the women into halves")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", ".*did not converge")  # The table says it.
-    {"sources": sources, "family": family}[options.study](options)
+    {"trees": trees, "sources": sources, "family": family}[options.study](options)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -155,6 +156,17 @@ def test_yesterday_starts_today(tmp_path):
     assert warm.log_evidence == pytest.approx(cold.log_evidence, abs=1e-8)
     with pytest.raises(cvm.Error, match="a history of 1"):
         cvm.posterior(model, cvm.history(2), **options, earlier=loaded)
+
+
+def test_the_saved_sample_opens_and_starts_a_run():
+    saved = cvm.load(Path(__file__).with_name("version_2.npz"))
+    model = cvm.SIR(nx.path_graph("abc"), infection=0.5, recovery=0.25)
+    options = {"steps": 2, "initial": START, "observations": [("c", 2, "R"), ("a", 1, "I")]}
+    run = cvm.posterior(model, cvm.pair(), **options, earlier=saved, tolerance=1e-6)
+    assert (run.sweeps, run.observations) == (2, saved.observations)
+    assert_allclose(saved.marginals, run.marginals, atol=1e-6)
+    assert_allclose(saved.transmission("b", "c"), run.transmission("b", "c"), atol=1e-6)
+    assert saved.log_evidence == pytest.approx(run.log_evidence)
 
 
 def test_compare_measures_against_the_exact_posterior():

@@ -101,10 +101,11 @@ def test_work_too_large_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("approximation", "nearest"), [(cvm.depth(3), r"history\(3\)"), (cvm.dmp(), r"pair\(\)")]
+    ("approximation", "nearest"),
+    [(cvm.depth(3), r"history\(3\)"), (cvm.loops(4), r"history\(2\)"), (cvm.dmp(), r"pair\(\)")],
 )
 def test_other_clusters_are_refused_with_the_nearest(approximation, nearest):
-    model = cvm.KineticIsing(nx.cycle_graph(2000), beta=0.5)
+    model = cvm.KineticIsing(nx.ladder_graph(300), beta=0.5)
     with pytest.raises(cvm.Error, match=f"nearest .* {nearest}"):
         cvm.posterior(model, approximation, steps=10, initial=0.0, observations=[(0, 1, 1)])
 
@@ -115,6 +116,13 @@ def test_other_clusters_are_unrolled_where_that_fits():
     run, truth = cvm.posterior(model, cvm.depth(3), **options), cvm.exact(model, **options)
     assert_allclose(run.marginals, truth.marginals, atol=1e-7)
     assert run.log_evidence == pytest.approx(truth.log_evidence, abs=1e-7)
+
+
+def test_a_declared_loop_beats_any_history():
+    model = cvm.KineticIsing(nx.cycle_graph(4), beta=0.5)
+    options = {"steps": 2, "initial": 0.2, "observations": [(0, 2, 1), (2, 2, 1), (1, 2, -1)]}
+    errors = cvm.compare(model, [cvm.loops(4), cvm.history(2)], **options).errors
+    assert errors["loops(4)"].max() < errors["history(2)"].max() / 5
 
 
 @pytest.mark.parametrize("solve", [by_pair, cvm.exact])

@@ -19,7 +19,17 @@ def check_new_model(names, printed):
     assert heard == pytest.approx(sampled, abs=0.02)
 
 
-CHECKS = {"ferromagnet": check_ferromagnet, "new_model": check_new_model}
+def check_outbreak(names, printed):
+    assert names["run"].converged
+    assert printed.count("yes") >= 8
+    assert names["SOURCE"] in dict(names["run"].sources()[:10])
+
+
+CHECKS = {
+    "outbreak": check_outbreak,
+    "ferromagnet": check_ferromagnet,
+    "new_model": check_new_model,
+}
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
