@@ -39,10 +39,11 @@ from cvmgraph._models.dynamics import Dynamics
 from cvmgraph._models.epidemics import SEIR, SIR, SIRS, SIS
 from cvmgraph._models.infinite import infinite_biregular, infinite_lattice, infinite_regular
 from cvmgraph._models.ising import KineticIsing
-from cvmgraph._models.opinions import Majority, Threshold, Voter
+from cvmgraph._models.majority import Majority, Threshold
 from cvmgraph._models.potts import KineticPotts
 from cvmgraph._models.sum_of_products import SumOfProducts
 from cvmgraph._models.transitions import Transition
+from cvmgraph._models.voter import Voter
 from cvmgraph._models.weighted_sum import WeightedSum
 from cvmgraph._plots.plot import plot
 from cvmgraph._regions.approximation import Approximation

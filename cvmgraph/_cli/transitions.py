@@ -39,5 +39,4 @@ def compartments(graph: Any, *, transition: Sequence[Typed], continuous: bool) -
         name = f"{source}_to_{target}" + (f"_by_{by}" if by else "")
         declared.append(cvm.Transition(source, target, name, by=by))
         rates[name] = rate
-    values = {"I": 1} if "I" in states else None
-    return cvm.Compartments(graph, states, declared, values=values, continuous=continuous, **rates)
+    return cvm.Compartments(graph, states, declared, continuous=continuous, **rates)

@@ -46,6 +46,7 @@ class Compartments(WiredModel[ContagionStep]):
         states: Their labels. Nodes that a start leaves out are in the first.
         transitions: A list of `Transition`.
         values: The number that each state stands for in means and correlations, as in `Dynamics`.
+            By default a state "I" stands for 1, and the others for 0.
         continuous: The numbers are rates, and not probabilities per step.
         rates: The value of each parameter that a transition names. That of a contact is given as
             `infection` is to `SIS`, and a spontaneous one as `recovery` is.
@@ -67,6 +68,8 @@ class Compartments(WiredModel[ContagionStep]):
         **rates: Setting,
     ) -> None:
         wiring, known = read_graph(graph), read_states(states, values, numeric=True)
+        if known.values is None and "I" in known:
+            known = read_states(known.labels, {"I": 1}, numeric=False)
         moves = read_moves(transitions, known)
         given = {x._name(): x.rate for x in transitions if not isinstance(x.rate, str)} | rates
         readers = {x.name: node_numbers if x.cause is None else edge_numbers for x in moves}

@@ -21,7 +21,6 @@ class _Epidemic(Compartments):
             graph,
             dict.fromkeys(cycle),
             [*transitions, Transition("S", cycle[1], "spontaneous")],
-            values={"I": 1},
             continuous=continuous,
             spontaneous=spontaneous,
             **rates,

@@ -51,12 +51,12 @@ class _Start:
 
     def read(self, initial: Any) -> Floats:
         """A row for each node, or one for all."""
+        if isinstance(initial, Set) and initial not in self.states:  # as is `graph.nodes`
+            return self.from_seeds(initial)
         if (mapping := as_mapping(initial)) is not None:
             return self.from_mapping(mapping)
         if is_number(initial) or isinstance(initial, str) or initial in self.states:
             return self.row("initial", initial)[None]
-        if isinstance(initial, Set):
-            return self.from_seeds(initial)
         if isinstance(initial, Sequence | np.ndarray) and np.iterable(initial):
             return self.from_sequence(initial)
         raise InvalidTypeError(f"initial is {initial!r:.60}; {self.ways}")
@@ -84,6 +84,8 @@ class _Start:
             raise UnknownLabelError(
                 f"{name} is {value!r:.60}; give one of the states {self.states.labels}, or their "
                 "probabilities as a list or as a mapping from state to probability"
+                + ", or a set of nodes as the seeds"
+                * (name == "initial")
             )
         return row
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from fractions import Fraction
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -59,7 +60,8 @@ def test_forms(decide, data, time, keep, continuous):
 
     if continuous:
         assert_rates_follow(model, rule, time - 0.5)
-    else:
+        return
+    with mock.patch("cvmgraph._models.majority._LONG_FORM", 0):  # for the form of a hub
         assert_forms_follow(model, rule, time)
 
 
@@ -119,6 +121,25 @@ def test_voters_in_continuous_time_follow_the_random_walk():
     np.testing.assert_allclose(run.probability(1)[-1], expected, atol=1e-5)
     sample = cvm.simulate(model, times=[1.5], initial={0}, runs=10_000, seed=0)
     np.testing.assert_allclose(sample.probability(1)[-1], expected, atol=0.02)
+
+
+@pytest.mark.parametrize("clock", [{"steps": 1}, {"times": [0.05]}])
+def test_real_weights_are_sampled_at_a_hub(clock):
+    weights = np.random.default_rng(0).random(100)
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from((leaf, "hub", weight) for leaf, weight in enumerate(weights))
+    start = {"hub": 0, **{leaf: int(leaf < 60) for leaf in range(100)}}
+    on, given = weights[:60].sum(), {"weight": "weight", "continuous": "times" in clock}
+    updated = 1 - math.exp(-0.05) if given["continuous"] else 1
+    for model, turns in (
+        (cvm.Threshold(graph, count=on, **given), True),
+        (cvm.Threshold(graph, count=on * (1 + 1e-9), **given), False),
+        (cvm.Threshold(graph, share=on / weights.sum(), **given), True),
+        (cvm.Majority(graph, 5, **given), True),
+    ):
+        run = cvm.simulate(model, initial=start, runs=2000, seed=0, **clock)
+        found = run.probability(1)[-1, model.nodes.index("hub")]
+        assert found == pytest.approx(updated * turns, rel=0.3 * given["continuous"])
 
 
 def test_count_and_share_replace_each_other():

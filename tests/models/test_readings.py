@@ -77,7 +77,7 @@ def test_lists_that_cannot_be_seeds_are_not_told():
     assert named.initial_marginals([0, 1])[:, 1].all()
 
 
-@pytest.mark.parametrize("initial", [[3], [3, 7], [0, 1, 2]])
+@pytest.mark.parametrize("initial", [3, [3], [3, 7], [0, 1, 2]])
 def test_other_lists_of_seeds_are_refused_with_the_remedy(initial):
     with pytest.raises(cvm.Error, match="a set of nodes as the seeds"):
         SIS.initial_marginals(initial)
@@ -97,7 +97,7 @@ def test_other_lists_of_seeds_are_refused_with_the_remedy(initial):
     ],
 )
 def test_a_set_of_nodes_is_the_seeds(model, seeded, rest):
-    for seeds in {0, 1}, frozenset([7]), set():
+    for seeds in {0, 1}, frozenset([7]), set(), PATH.subgraph([2, 3]).nodes:
         marginals = model.initial_marginals(seeds)
         states = [model.states[row.tolist().index(1)] for row in marginals]
         assert states == [seeded if node in seeds else rest for node in PATH]

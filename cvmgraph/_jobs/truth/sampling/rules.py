@@ -86,7 +86,8 @@ def require_room_for(chosen: Sequence[Offer], groups: Sequence[Group], model: Mo
             16 * sum(sizes),
             f"tabulating the rule, with node {network.nodes[node]!r} of degree "
             f"{network.degrees[node]},",
-            "state the rule as a function of a sum over the neighbours",
+            "state the rule as a function of a sum over the neighbours, with weights that are "
+            "small multiples of one unit",
         )
 
 
