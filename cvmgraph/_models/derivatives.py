@@ -99,10 +99,24 @@ class Differentiable(Model, Generic[Step]):
         zeros = np.zeros(self._wiring.size)
         return self.replace(keep=attrs.evolve(self._settings["keep"], source=zeros))
 
-    def _require_derivative(self, name: str, step: Step) -> None:
+    def _require_derivative(self, name: str, time: int) -> None:
         if name == "keep" and not self.reads_own_state:
             raise NoDerivativeError(
                 name, "at 0 it takes a larger run, so it must be named among the parameters"
+            )
+
+    def _require_shares(self, name: str, time: int) -> None:
+        """For a rule that divides by the sum of the sizes of a node's weights."""
+        wiring, moment = self._wiring, self._moment(time)
+        active, targets = wiring.active(step_at(moment)), wiring.ends()[1]
+        acting = np.ones(len(targets)) if active is None else active
+        sizes = np.abs(self._settings[name].at(moment, wiring)) * acting
+        idle = (np.bincount(targets, acting) > 0) & (np.bincount(targets, sizes) == 0)
+        if idle.any():
+            raise NoDerivativeError(
+                name,
+                f"all weights on {wiring.node_name(int(idle.argmax()))} are 0, so their shares "
+                "jump with the least change; give one of them a value",
             )
 
     def _pull_back(
@@ -143,7 +157,7 @@ class Derivatives:
         self._by_time: dict[str, dict[float, Floats]] = {name: {} for name in settings}
         for name in settings:
             with self._dropping():
-                self.model._require_derivative(name, self.model._step(1))
+                self.model._require_derivative(name, 1)
 
     def slopes(self, offer: Offer) -> Floats | None:
         """Those of the offer, if a derivative by the edges' setting needs them."""
@@ -158,7 +172,7 @@ class Derivatives:
         step, moment, total = model._step(time), model._moment(time), Gains({}, {})
         for name in list(self.names):
             with self._dropping():
-                model._require_derivative(name, step)
+                model._require_derivative(name, time)
         for nodes, slots, offer, cotangent in parts:
             if model._form_step is not None:
                 cotangent = before_stepping(cotangent, model._form_step)

@@ -167,8 +167,10 @@ class Dynamics(WiredModel[_Step]):
             gains.by_node[name] = by_parameter(rule, sites, form, cotangent, name)
         return gains
 
-    def _require_derivative(self, name: str, step: _Step) -> None:
-        """A rule's corners are found as its differences are taken."""
+    def _require_derivative(self, name: str, time: int) -> None:
+        """A rule's own corners are found as its differences are taken."""
+        if name == "weight" and self._given.mean:
+            self._require_shares(name, time)
 
     def _with_own_state(self) -> "Dynamics":
         return self  # whose `keep` may mean anything

@@ -11,7 +11,7 @@ class _Epidemic(Compartments):
     """Each state leads to the next in `cycle`, at the rate that stands in that place."""
 
     def __init__(
-        self, graph: Any, cycle: str, continuous: bool, spontaneous: Setting, **rates: Setting
+        self, graph: Any, cycle: str, continuous: bool, spontaneous: Setting, **rates: Any
     ) -> None:
         transitions = [
             Transition(source, target, name, by="I" if source == "S" else None)

@@ -139,9 +139,9 @@ class GlauberModel(WiredModel[GlauberStep]):
         )
         return attrs.evolve(given, name=name, source=source)
 
-    def _require_derivative(self, name: str, step: GlauberStep) -> None:
-        super()._require_derivative(name, step)
-        if name != "keep" and np.isinf(step.beta).any():
+    def _require_derivative(self, name: str, time: int) -> None:
+        super()._require_derivative(name, time)
+        if name != "keep" and np.isinf(self._step(time).beta).any():
             raise NoDerivativeError(
                 name, "at beta = inf the rule changes in jumps; give a temperature above 0"
             )

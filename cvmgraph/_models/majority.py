@@ -89,8 +89,8 @@ class _Deciding(Opinion):
             raise NoDerivativeError("noise", "at a hub it needs a value above 0 to start from")
         return Gains({"keep": cotangent.keep}, {})
 
-    def _require_derivative(self, name: str, step: OpinionStep) -> None:
-        super()._require_derivative(name, step)
+    def _require_derivative(self, name: str, time: int) -> None:
+        super()._require_derivative(name, time)
         if name not in ("noise", "keep"):
             raise NoDerivativeError(
                 name,

@@ -65,6 +65,11 @@ class Voter(Opinion):
         weights[..., 0, 0] = ((batch.by_node["weight"] + alone) / size)[:, None, None] * same
         return Products(factors, weights, DUAL)
 
+    def _require_derivative(self, name: str, time: int) -> None:
+        super()._require_derivative(name, time)
+        if name == "weight":
+            self._require_shares(name, time)
+
     def _pull_back(
         self,
         nodes: Integers,

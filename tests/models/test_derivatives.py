@@ -216,6 +216,7 @@ def jump(node, own, total, gain):
     [
         (cvm.KineticIsing(PATH, beta=math.inf), "coupling", "beta = inf.*temperature above 0"),
         (cvm.KineticIsing(PATH, beta=lambda t: [1, math.inf][t - 1]), "field", "beta = inf"),
+        (cvm.Voter(PATH, weight={("a", "b"): 1, ("a", "c"): 0}), "weight", "node 'c' are 0"),
         (cvm.Majority(PATH), "weight", "in jumps"),
         (cvm.SIR(PATH, infection=0.1, recovery=0.1), "beta", "among infection, recovery"),
         (cvm.Dynamics(PATH, 2, cvm.WeightedSum(jump), parameters={"gain": 1}), "gain", "a jump"),

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from unittest import mock
 
 import networkx as nx
@@ -140,6 +141,19 @@ def test_real_weights_are_sampled_at_a_hub(clock):
         run = cvm.simulate(model, initial=start, runs=2000, seed=0, **clock)
         found = run.probability(1)[-1, model.nodes.index("hub")]
         assert found == pytest.approx(updated * turns, rel=0.3 * given["continuous"])
+
+
+@pytest.mark.parametrize("make", [cvm.Voter, cvm.Majority, partial(cvm.Threshold, share=0.5)])
+def test_settings_that_change_in_time(make):
+    """Two steps from a certain start are exact."""
+    graph = nx.DiGraph([("a", "c"), ("b", "c"), ("c", "d")])
+    model = make(
+        graph,
+        weight=lambda t: {("a", "c"): t, ("b", "c"): 2, ("c", "d"): 1},
+        noise=lambda t: [0.3, 0.1 * t, 0, 0.2],
+    )
+    run = cvm.evolve(model, cvm.pair(), steps=2, initial={"a"}, backend="numpy")
+    np.testing.assert_allclose(run.marginals, cvm.exact(model, steps=2, initial={"a"}).marginals)
 
 
 def test_count_and_share_replace_each_other():
