@@ -8,8 +8,7 @@ import numpy as np
 from cvmgraph._factors.forms import Cotangent, Products, rule_of
 from cvmgraph._jobs.gradients.passes import Gain, Outcome, Passes
 from cvmgraph._jobs.gradients.weights import Weights
-from cvmgraph._models.derivatives import Differentiable
-from cvmgraph._models.derivatives import Derivatives
+from cvmgraph._models.derivatives import Derivatives, Differentiable
 from cvmgraph._support.arrays import Floats
 
 
