@@ -85,11 +85,10 @@ def test_refusals(command, line, cause):
     assert not refusal.out
 
 
-def test_clusters_that_drift_get_the_advice_that_mends_it(capsys):
-    model = cvm.Threshold(nx.star_graph(4), count=2)
-    checking.Check({}).report(model, cvm.diamond(), [0.8, 0.2], {"steps": 10})
-    assert re.findall("try next: (.*?),", capsys.readouterr().out)[0].startswith(
-        "--method 'depth(2)'"
-    )
-    checking.Check({}).report(model, cvm.depth(2), [0.8, 0.2], {"steps": 10})
-    assert "error of a node: 0\n" in capsys.readouterr().out
+def test_clusters_that_drift_get_the_advice_that_mends_it(command):
+    nx.write_edgelist(nx.star_graph(4), "star.txt", data=False)
+    line = "run star.txt --model threshold --count 2 --initial 0.8,0.2 --steps 10 --check"
+    first = command(line)
+    assert first.err.count("drifts under this rule") == 1
+    advice = re.findall("try next: (.*?),", first.out)[0]
+    assert "error of a node: 0\n" in command(f"{line} {advice}").out
