@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import cvmgraph as cvm
 from cvmgraph import testing
-from cvmgraph._backends.compiled import backend, factors, translation
+from cvmgraph._backends.compiled import backend, factors, storage, translation
 from cvmgraph._engine.planning import costs
 from cvmgraph._factors.forms import IntegerSum, Products, Table
 from cvmgraph._jobs.evolving import machine
@@ -117,6 +117,16 @@ def test_tiny_chances_stay_accurate_where_stages_hand_on_only_what_can_happen():
     assert 0 < plain[plain > 0].min() < 1e-100
     assert {port.stride for ports in unrolled for port in ports if port.width == 27} == {16}
     assert max(port.repeats for ports in unrolled for port in ports) < 60
+
+
+def test_a_vast_store_is_streamed_even_to_a_memory_that_starts_within_a_line(monkeypatch):
+    monkeypatch.setattr(storage, "_NEAR", 0)
+    monkeypatch.setattr(storage, "_VAST", 0)
+    allocate = machine.Machine.allocate
+    monkeypatch.setattr(machine.Machine, "allocate", lambda *x: np.append(0, allocate(*x))[1:])
+    model = cvm.SIR(CUBIC, infection=0.3, recovery=0.2)
+    plain, compiled, _ = both(model, cvm.pair(), steps=3, initial={1: "I"})
+    assert_allclose(compiled, plain, rtol=0, atol=1e-12)
 
 
 def meetings():

@@ -169,6 +169,11 @@ class Pointer:
         stored = f"{self.element} {self.code.text(value, self.element)}"
         self.code.do(f"store {stored}, ptr {(self + offset).text}, align 8")
 
+    def stream(self, value: Value) -> None:
+        """Store an aligned line without reading it first, and past the caches. See `Code.fence`."""
+        stored = f"{value.kind} {value.text}, ptr {self.text}"
+        self.code.do(f"store {stored}, align 64, !nontemporal !{{i32 1}}")
+
     def first(self, count: int) -> list[Value]:
         return [self[offset] for offset in range(count)]
 
@@ -238,6 +243,10 @@ class Code:
             self._cut = at = len(self._lines)
             never = (self.arguments[0].address()).equals(2 * at + 1)
             self.do(f"br i1 {never.text}, label %end, label %cut{at}\ncut{at}:")
+
+    def fence(self) -> None:
+        """Let other threads see what was streamed."""
+        self.do("fence seq_cst")
 
     def call(self, address: Value, arguments: Sequence[Pointer]) -> None:
         listed = ", ".join(f"ptr {each.text}" for each in arguments)

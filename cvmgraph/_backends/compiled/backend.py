@@ -146,8 +146,15 @@ class _Runner:
         self._first, self._bound = times[0], address(self._records)
 
     def __call__(self, memory: Floats, time: int) -> None:
+        start = address(memory)
+        if start % (8 * LANES) and self._schedule.translator.streams:
+            moved = aligned(memory.size)
+            moved[:] = memory
+            self(moved, time)
+            memory[:] = moved
+            return
         step = (time - self._first) % len(self._records)
-        state = self._bound + step * self._records.strides[0], address(memory), time
+        state = self._bound + step * self._records.strides[0], start, time
         for pieces in self._schedule.rounds:
             if len(pieces) == 1:
                 self._do(state, pieces[0])

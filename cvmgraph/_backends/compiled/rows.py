@@ -24,6 +24,12 @@ def scatter(starts: Sequence[Pointer], first: Value | int, entries: Sequence[Val
         (start + first).of(vector(count))[0] = row.shuffled(row, range(at, at + count))
 
 
+def stream(starts: Sequence[Pointer], first: int, entries: Sequence[Value]) -> None:
+    """As `scatter`, for a whole line of each of as many rows."""
+    for start, line in zip(starts, _transposed(entries), strict=True):
+        (start + first).stream(line)
+
+
 def _joined(vectors: Sequence[Value]) -> Value:
     while len(vectors) > 1:
         pairs = zip(vectors[::2], vectors[1::2], strict=True)

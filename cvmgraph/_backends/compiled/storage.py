@@ -6,12 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._backends.compiled.rows import RUN
+from cvmgraph._backends.compiled.rows import LINE, RUN
 from cvmgraph._engine.lowering import program as ops
+from cvmgraph._engine.planning.plan import Port
 from cvmgraph._factors.forms import Form, rule_of
 from cvmgraph._support.arrays import Booleans
 
 Entries = frozenset[int] | None  # of a row; None is all of them
+
+# Sizes of a store, in numbers.
+_NEAR, _VAST = 2**16, 2**21
 
 
 @attrs.frozen(cache_hash=True)
@@ -22,7 +26,16 @@ class Access:
     width: int
     in_order: bool  # each row follows the one before
     distant: bool  # its rows are worth fetching ahead
+    vast: bool  # its store would not stay in any cache until it is read
     entries: tuple[int, ...] | None = None  # those that are stored, with -1 for padding
+
+    @staticmethod
+    def of(port: Port, hidden: bool) -> "Access":
+        rows, store = port.rows, port.store
+        in_order = bool(rows.size) and rows[-1, -1] - rows[0, 0] == rows.size - 1
+        in_order = bool(in_order and (np.diff(rows.ravel()) == 1).all())
+        vast = hidden and store.span > _VAST and store.offset % LINE == 0
+        return Access(rows.shape[1], store.width, in_order, store.span > _NEAR, vast)
 
     @property
     def stride(self) -> int:

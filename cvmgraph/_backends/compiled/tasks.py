@@ -16,13 +16,9 @@ from numpy.typing import NDArray
 from cvmgraph._backends.compiled.assembly import WORD, Code, vector
 from cvmgraph._backends.compiled.native import address_of
 from cvmgraph._engine.lowering.program import LANES
-from cvmgraph._engine.planning.plan import Port
 from cvmgraph._support.arrays import Floats
 
 VECTOR = vector(LANES)
-
-# Rows of a store of more numbers than this are fetched ahead.
-_NEAR = 2**16
 
 
 class Words(IntEnum):
@@ -110,7 +106,3 @@ def aligned(*shape: int) -> Floats:
 
 def count_blocks(members: int) -> int:
     return -(-members // LANES)
-
-
-def is_distant(port: Port) -> bool:
-    return port.store.span > _NEAR

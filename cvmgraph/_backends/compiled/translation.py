@@ -9,19 +9,18 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import attrs
-import numpy as np
 
 from cvmgraph._backends.compiled.factors import Arrays, Pattern, for_loops, for_unrolling
 from cvmgraph._backends.compiled.loops.encoding import Encoded, encode
 from cvmgraph._backends.compiled.native import target
 from cvmgraph._backends.compiled.storage import Access, Entries, possible_moves, supports
-from cvmgraph._backends.compiled.tasks import count_blocks, is_distant
+from cvmgraph._backends.compiled.tasks import count_blocks
 from cvmgraph._backends.compiled.unrolled.emitting import function_of
 from cvmgraph._backends.compiled.unrolled.tracing import Trace, trace
 from cvmgraph._backends.interface import Stages
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import UNROLLED_FROM
-from cvmgraph._engine.planning.plan import Group, Port, Store
+from cvmgraph._engine.planning.plan import Group, Store
 from cvmgraph._factors.forms import Form, Products, Waves, rule_of
 
 # Lengths of straight-line code, in instructions. LLVM compiles some 30,000 in a second.
@@ -77,7 +76,12 @@ class Translator:
         numbers = (at for at, group in enumerate(groups) if self._budget and group in worthy)
         self._candidates = sorted(numbers, key=lambda at: -groups[at].members)
         self._hidden = frozenset(hidden if self._candidates else ())
-        self._accesses = [tuple(map(_access, group.ports)) for group in groups]
+        self._accesses = [
+            tuple(Access.of(port, port.store in self._hidden) for port in group.ports)
+            for group in groups
+        ]
+        # Whether the code may need a memory that starts on a cache line.
+        self.streams = any(each.vast for ports in self._accesses for each in ports)
         self._planned = functools.lru_cache(maxsize=64)(self._plan)
 
     def translate(self, factors: Sequence[Form | None], steps: int) -> list[Translated]:
@@ -179,10 +183,3 @@ def _can_unroll(group: Group, written: Collection[int]) -> bool:
     outputs = {places[port] for port in written}
     rereads = any(place in outputs for port, place in enumerate(places) if port not in written)
     return not rereads and group.members > 0 and group.program.work <= 4 * _limit(group)
-
-
-def _access(port: Port) -> Access:
-    rows = port.rows
-    in_order = bool(rows.size) and rows[-1, -1] - rows[0, 0] == rows.size - 1
-    in_order = bool(in_order and (np.diff(rows.ravel()) == 1).all())
-    return Access(rows.shape[1], port.store.width, in_order, is_distant(port))

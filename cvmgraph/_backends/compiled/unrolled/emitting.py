@@ -12,7 +12,7 @@ from cvmgraph._backends.compiled.assembly import NUMBER, ROW, Code, Pointer, Val
 from cvmgraph._backends.compiled.factors import FREE
 from cvmgraph._backends.compiled.loops.algebra import ratio
 from cvmgraph._backends.compiled.native import address_of
-from cvmgraph._backends.compiled.rows import AHEAD, LINE, gather, scatter
+from cvmgraph._backends.compiled.rows import AHEAD, LINE, gather, scatter, stream
 from cvmgraph._backends.compiled.storage import Access
 from cvmgraph._backends.compiled.tasks import Bound, Task, group_function
 from cvmgraph._backends.compiled.unrolled.expressions import ZERO, Term
@@ -43,7 +43,15 @@ def emit(trace: Trace, ports: Sequence[Access], lanes: int) -> Code:
     for first in code.range(task[Task.LAST], task[Task.FIRST], lanes):
         block = _Block(code, trace, ports, lanes, first.smaller(last))
         block.write(last)
+    if _streamed(trace, ports, lanes):
+        code.fence()
     return code
+
+
+def _streamed(trace: Trace, ports: Sequence[Access], lanes: int) -> set[int]:
+    """The ports that write line after line of a vast store."""
+    whole = (x for x in trace.written if lanes == LINE and ports[x].stride % LINE == 0)
+    return {number for number in whole if ports[number].in_order and ports[number].vast}
 
 
 def _runs(length: int, lanes: int) -> Iterator[range]:
@@ -77,30 +85,36 @@ class _Block:
         self._code, self._trace, self._ports = code, trace, ports
         self._lanes, self._first = lanes, first
         self._values: dict[Term, Value] = {}
+        self._streamed = _streamed(trace, ports, lanes)
         self._done: set[Term] = set()
         self._rows = [self._rows_of(number) for number in range(len(ports))]
         self._factor = functools.cache(self._factor_rows)
 
     def write(self, last: Value) -> None:
         stores = [
-            (rows, run, [terms[place] for place in run])
+            (
+                stream if port in self._streamed else scatter,
+                rows,
+                run,
+                [terms[place] for place in run],
+            )
             for port in self._trace.written
             for rows, terms in self._results(port)
             for run in rows.runs
         ]
         expressions = self._trace.expressions
-        orders = [list(expressions.needed(terms, self._done)) for _, _, terms in stores]
+        orders = [list(expressions.needed(terms, self._done)) for *_, terms in stores]
         # Requests are spread evenly, since a burst would overflow the processor's queue of misses.
         requests = list(self._requests(last))[::-1]
         gap = max(1, len(self._done) // (len(requests) + 1))
-        for (rows, run, terms), order in zip(stores, orders, strict=True):
+        for (store, rows, run, terms), order in zip(stores, orders, strict=True):
             for term in order:
                 if requests and len(self._values) % gap == 0:
                     requests.pop()()
                 if expressions.nodes[term][0] == "multiply":  # not between a product and its sum
                     self._code.cut()
                 self._values[term] = self._computed(term)
-            scatter(rows.starts(), run.start, [self._values[term] for term in terms])
+            store(rows.starts(), run.start, [self._values[term] for term in terms])
             self._code.cut()
         for request in requests:
             request()
@@ -188,6 +202,8 @@ class _Block:
 
         for number, port in enumerate(self._ports):
             size = self._lanes * port.repeats * port.stride
+            if number in self._streamed:
+                continue
             if port.distant and port.in_order:
                 start = self._start(number, self._first, 0) + max(size, _STREAM)
                 yield from (functools.partial(_fetch, start, x) for x in range(0, size, LINE))
