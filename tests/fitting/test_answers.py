@@ -145,6 +145,13 @@ def test_values_by_edge_and_by_group(way, values, counts):
     assert third == pytest.approx(0.5 if len(values) == 1 else 0.8)
 
 
+def test_no_parameter_gives_the_likelihood_of_the_model():
+    model, states = trials([2, 4], [0.1, 0.2])
+    found = cvm.fit(model, [], states)
+    assert found.log_evidence == pytest.approx(math.log(0.1**2 * 0.9**8 * 0.2**4 * 0.8**6))
+    assert (found.values, found.rows(), found.covariance.shape) == ({}, [], (0, 0))
+
+
 def test_a_factor_on_weights():
     model, states = trials([2, 4], [0.1, 0.2])
     assert cvm.fit(model, {"infection": "scale"}, states).values["infection"] == pytest.approx(2)

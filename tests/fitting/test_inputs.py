@@ -155,7 +155,7 @@ RUN = np.array([list("IS"), list("II")])
     ("changes", "message"),
     [
         ({"parameters": ["beta"]}, "no parameter 'beta'; choose among infection, recovery"),
-        ({"parameters": []}, "give a list of names"),
+        ({"parameters": None}, "give a list of names"),
         ({"parameters": {"infection": 0.3}}, "'shared', 'each'.*start from is the model's"),
         ({"parameters": {"recovery": {"c": 1}}}, "groups of recovery, there is no node 'c'"),
         ({"parameters": {"infection": {("a", "c"): 1}}}, "is no edge"),

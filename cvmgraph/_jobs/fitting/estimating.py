@@ -19,6 +19,7 @@ from cvmgraph._support.caution import caution
 from cvmgraph._support.progress import progress_bar
 
 _NAMED = 4
+_UNSETTLED = "the posterior does not settle, so allow for wrong tests or spontaneous cases"
 # The user is told beforehand if the differences of so many values take so many seconds.
 _MANY, _LONG = 50, 300
 
@@ -35,6 +36,8 @@ def estimate(
     progress: bool,
 ) -> Fit:
     start = unknowns.vector("start")
+    if not len(start):
+        return _as_it_is(unknowns, Objective(unknowns, runs, memory, threads, lambda _: None), exact)
     pattern = pattern_of(len(start), unknowns.readers() if exact else None) if errors else None
     sizes = [np.full(len(x), np.sqrt(np.mean(x**2)) or 1.0) for x in unknowns.split(start)]
     angles = Angles(unknowns.vector("low"), unknowns.vector("high"), np.concatenate(sizes))
@@ -65,6 +68,23 @@ def estimate(
     )
 
 
+def _as_it_is(unknowns: Unknowns, objective: Objective, exact: bool) -> Fit:
+    """With nothing to fit, the answer is the likelihood of the model."""
+    point = objective.aloud(np.zeros(0))
+    if not point.settled:
+        caution(f"the log evidence cannot be trusted; {_UNSETTLED}")
+    return Fit(
+        model=unknowns.model,
+        values={},
+        log_evidence=point.log_evidence,
+        converged=point.settled,
+        exact=exact,
+        iterations=0,
+        errors={},
+        covariance=sparse.csr_array((0, 0)),
+    )
+
+
 def _labelled(unknowns: Unknowns, vector: Floats) -> dict[str, Any]:
     return {
         each.name: x.item()
@@ -92,7 +112,7 @@ def _tell(outcome: Outcome, titles: Sequence[str], most: int) -> None:
     curvature, on_bound = outcome.curvature, outcome.on_bound
     if not outcome.converged:
         if not outcome.point.settled:
-            why = "the posterior does not settle; allow for wrong tests or spontaneous cases"
+            why = _UNSETTLED
         elif outcome.iterations >= most:
             why = "give a larger max_iterations, or fit its model again"
         elif outcome.refusal:

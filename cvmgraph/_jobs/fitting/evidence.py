@@ -21,8 +21,6 @@ from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.memory import memory_limit
 from cvmgraph._trajectories.posterior import Messages
 
-# The curvature is a difference of derivatives, so these need more digits than the result.
-_TOLERANCE = 1e-9
 # Values at which the messages need more are passed by; the next attempt goes on from there.
 _MOST_SWEEPS = 500
 # Terms of one degree are joined up to so many entries, since each costs a call of the model.
@@ -39,7 +37,7 @@ class Evidence:
         self._runs, self._memory, self._threads = runs, memory, threads
         self._earlier: dict[int, Messages] = {}
 
-    def add(self, derivatives: Derivatives) -> tuple[float, bool]:
+    def add(self, derivatives: Derivatives, tolerance: float) -> tuple[float, bool]:
         """As `ExactLikelihood.add`, and whether all messages settled."""
         total, settled, room = 0.0, True, memory_limit() // 4
         for number, run in enumerate(self._runs):
@@ -50,7 +48,7 @@ class Evidence:
                     start=run.start,
                     likelihoods=run.likelihoods,
                     earlier=self._earlier.get(number),
-                    tolerance=_TOLERANCE,
+                    tolerance=tolerance,
                     max_sweeps=_MOST_SWEEPS,
                     threads=self._threads,
                 )

@@ -42,6 +42,7 @@ def fit(
         parameters: Names, each of which gets one value. Or a mapping from name to `"shared"`,
             `"each"` for a value on each edge or node, `"scale"` for one factor on the model's
             values, or a mapping from node or edge to its group. What has no group is held.
+            With no name, the result gives the likelihood of the model as it is.
         runs: One run, or a list or a mapping of independent runs. A run is observations, as for
             `posterior`, or a NumPy array of states with a row for each time from 0 and a column
             for each node, in which None, NaN or a mask marks a gap.

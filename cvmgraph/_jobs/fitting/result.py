@@ -60,7 +60,7 @@ class Fit:
     def to_csv(self, path: FileName) -> None:
         """Write `rows`. An edge, or another pair, takes the two columns `of` and `to`."""
         rows = [(name, _cells(label), numbers) for name, label, *numbers in self._rows()]
-        width = max(len(cells) for _, cells, _ in rows)
+        width = max((len(cells) for _, cells, _ in rows), default=0)
         write_csv(
             path,
             ["parameter", *("of", "to", "key")[:width], "value", "standard_error"],
@@ -85,7 +85,7 @@ class Fit:
                 error = "" if self._errors is None else f" +- {self._errors[name]:.2g}"
                 parts.append(f"{name} = {values:.5g}{error}")
         status = "" if self.converged else ", NOT converged"
-        return f"<Fit: {', '.join(parts)}; log evidence {self.log_evidence:.4f}{status}>"
+        return f"<Fit: {', '.join(parts) or 'no values'}; log evidence {self.log_evidence:.4f}{status}>"
 
 
 def _cells(label: Hashable | None) -> tuple[Any, ...]:

@@ -4,7 +4,6 @@ After each round the curvature is measured. It says how far off the minimum is i
 whatever the units, and gives the next round coordinates in which the cost is round.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -13,7 +12,7 @@ from scipy import optimize, sparse
 
 from cvmgraph._jobs.fitting.angles import Angles
 from cvmgraph._jobs.fitting.curvature import Curvature, Pattern, curvature_of
-from cvmgraph._jobs.fitting.objective import Point
+from cvmgraph._jobs.fitting.objective import Objective, Point
 from cvmgraph._support.arrays import Booleans, Floats
 from cvmgraph._support.errors import Error
 
@@ -42,7 +41,7 @@ class Search:
 
     def __init__(
         self,
-        objective: Callable[[Floats], Point],
+        objective: Objective,
         angles: Angles,
         start: Floats,
         pattern: Pattern | None,
@@ -52,7 +51,7 @@ class Search:
         self._iterations = 0
         self._refusal: str | None = None
         self._at = angles.start(start)
-        self._point = objective(angles.values(self._at))
+        self._point = objective(angles.values(self._at), stride=1.0)
 
     def run(self) -> Outcome:
         if self._pattern is None:
@@ -95,9 +94,9 @@ class Search:
     def _by_units(self) -> Any:
         return sparse.diags(0.3 * self._angles.units(self._at))
 
-    def _tried(self, values: Floats) -> Point | None:
+    def _tried(self, values: Floats, stride: float = 0.0) -> Point | None:
         try:
-            point = self._objective(values)
+            point = self._objective(values, stride)
         except _REFUSALS as error:
             self._refusal = str(error)
             return None
@@ -137,7 +136,8 @@ class Search:
         def cost(place: Floats) -> tuple[float, Floats]:
             nonlocal latest, refused
             at = origin + axes @ place
-            point = self._tried(self._angles.values(at)) if place.any() else first
+            stride = float(np.abs((at - self._at) / self._angles.units(at)).max())
+            point = self._tried(self._angles.values(at), stride) if place.any() else first
             if point is None:
                 # A parabola from the best point, which sends the line search back most of the way.
                 step, refused = place - latest, True
@@ -156,6 +156,8 @@ class Search:
         found = optimize.minimize(
             cost, latest, jac=True, method="L-BFGS-B", options=options, callback=count
         )
+        if self._point.rough:
+            self._point = self._objective(self._point.values)
         return found.status != 1 and not (cornered or refused)
 
     def _polish(self, curvature: Curvature) -> None:

@@ -52,10 +52,10 @@ class Unknowns:
     def vector(self, field: str) -> Floats:
         """A field of the parameters, with an entry for each value."""
         each = (np.broadcast_to(getattr(x, field), x.start.shape) for x in self.parameters)
-        return np.concatenate(list(each))
+        return np.concatenate([np.zeros(0), *each])
 
     def split(self, vector: Floats) -> list[Floats]:
-        return np.split(vector, np.cumsum([len(each.start) for each in self.parameters])[:-1])
+        return np.split(vector, np.cumsum([len(x.start) for x in self.parameters], dtype=int))[:-1]
 
     def model_at(self, values: Floats) -> WiredModel[Any]:
         pairs = zip(self.parameters, self.split(values), strict=True)
@@ -63,7 +63,7 @@ class Unknowns:
 
     def slopes(self, derivatives: Derivatives) -> Floats:
         each = (x.design.T @ derivatives.flat(x.name).ravel() for x in self.parameters)
-        return np.concatenate(list(each))
+        return np.concatenate([np.zeros(0), *each])
 
     def readers(self) -> Any:
         """A sparse matrix (values, nodes) that is positive where a node's rule reads a value."""
@@ -102,8 +102,8 @@ def read_unknowns(model: WiredModel[Any], parameters: Any, bounds: Any, penalty:
 
 def _ways(parameters: Any) -> dict[str, Any]:
     names = [parameters] if isinstance(parameters, str) else parameters
-    names = list(names) if isinstance(names, Iterable) else []
-    if not names or not all(isinstance(name, str) for name in names):
+    names = list(names) if isinstance(names, Iterable) else [None]
+    if not all(isinstance(name, str) for name in names):
         raise InvalidTypeError(
             f"parameters is {parameters!r:.60}; give a list of names, such as ['infection'], or a "
             f"mapping from each name to {_WAYS}"
@@ -114,7 +114,7 @@ def _ways(parameters: Any) -> dict[str, Any]:
 def _by_name(option: str, given: Any, names: Iterable[str], example: str) -> Mapping[str, Any]:
     if not isinstance(given, Mapping):
         raise InvalidTypeError(
-            f"{option} is {given!r:.60}; give a dict such as {{{next(iter(names))!r}: {example}}}"
+            f"{option} is {given!r:.60}; give a dict such as {{name: {example}}}"
         )
     for name in given:
         if name not in names:
