@@ -13,6 +13,7 @@ from cvmgraph._cli import (
     compare,
     critical,
     explain,
+    fit,
     infer,
     paper,
     posterior,
@@ -22,7 +23,7 @@ from cvmgraph._cli import (
 )
 from cvmgraph._cli.options import Options, Parser, UsageError
 
-_COMMANDS = (run, posterior, compare, explain, stationary, critical, sweep, infer, paper)
+_COMMANDS = (run, posterior, fit, compare, explain, stationary, critical, sweep, infer, paper)
 _REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
 # The library's remedies, as they are typed here.
@@ -41,6 +42,11 @@ _SPELLINGS = {
     "spontaneous= or": "--spontaneous or",
     "leave out earlier=": "leave out --earlier",
     "max_steps": "--max-steps",
+    "max_iterations, or fit its model again": "--max-iterations",
+    "say standard_errors=False": "add --no-standard-errors",
+    "give bounds=": "give --bounds",
+    "say with initial=": "say with --initial",
+    "leave out the approximation": "leave out --method",
     "; `Engine.fallbacks` lists them all": "",
     "; `failures` lists them all": "",
 }

@@ -12,13 +12,15 @@ from cvmgraph._cli.options import Options, Parser, number
 _SETTINGS = ("sensitivity", "specificity", "detects", "first_time")
 
 
-def add_observation_options(parser: Parser, *, required: bool) -> None:
+def add_observation_options(parser: Parser, *, required: bool, several: bool = False) -> None:
     add = parser.add_argument_group("observations").add_argument
     add(
         "--observations",
         metavar="FILE",
         required=required,
-        help="a table of node, time and result, which is a state, positive or negative",
+        help="a table of node, time and result, which is a state, positive or negative"
+        + "; each file, or each value of a column 'run', is a run" * several,
+        **dict[str, Any]({"nargs": "+", "action": "extend"} if several else {}),
     )
     add("--sensitivity", type=number, metavar="P", help="of the tests (default: 1)")
     add("--specificity", type=number, metavar="P", help="of the tests (default: 1)")
@@ -45,13 +47,19 @@ class ObservationFile:
 
 
 def read_observation_options(options: Options) -> ObservationFile | None:
+    """As `read_observation_files`, for a command that takes one."""
+    return next(iter(read_observation_files(options)), None)
+
+
+def read_observation_files(options: Options) -> list[ObservationFile]:
     """Call this before the network's options are read, since it may take some of them away."""
     if "observations" not in options:
         options.refuse_untaken("without --observations", *_SETTINGS)
-        return None
+        return []
     settings = options.take_given(*_SETTINGS)
     if "first_time" in settings:
         settings |= options.remove("step_length", "date_format")
     if "encoding" in options:
         settings["encoding"] = options.peek("encoding")
-    return ObservationFile(options.take("observations"), settings)
+    paths = options.take("observations")
+    return [ObservationFile(x, settings) for x in ([paths] if isinstance(paths, str) else paths)]

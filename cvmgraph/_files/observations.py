@@ -11,6 +11,7 @@ from cvmgraph._files.node_tables import Labels, NodeTable, read_node_table
 from cvmgraph._jobs.posteriors.observations import (
     OPTIONAL,
     REQUIRED,
+    RUN,
     Diagnosis,
     Row,
     outcome_of,
@@ -36,7 +37,7 @@ def read_observations(
 
     Headers, delimiters, encodings and gzip are found as in `read_network`. A result is a state, or
     that of a test: positive or negative, + or -, yes or no, true or false, 1 or 0. A row without
-    a result is skipped, with a warning.
+    a result is skipped, with a warning. A column "run" tells apart the runs that `fit` takes.
 
     Times count steps. If the model's network is a contact list, they are written like its times
     instead, unless their column is headed "step". Such a time stands for the start of the step
@@ -59,10 +60,11 @@ def read_observations(
     Diagnosis(True, **shared)
     timing = {"step_length": step_length, "first_time": first_time, "date_format": date_format}
     timing = {name: value for name, value in timing.items() if value is not None}
-    table = read_node_table(path, model.nodes, REQUIRED, OPTIONAL, encoding=encoding)
+    table = read_node_table(path, model.nodes, REQUIRED, OPTIONAL | RUN, encoding=encoding)
     nodes, times = table.labels("node", model.nodes), _steps(table, model, timing)
     columns = {name: table.numbers(name) for name in OPTIONAL if name in table}
     states, results = Labels(model.states, "state"), table.cells("result")
+    runs = table.cells("run") if "run" in table else [""] * len(nodes)
     rows, skipped = [], []
     for row, cell in enumerate(table.body.column(table.columns["result"])):
         is_state, is_test = states.knows(cell), outcome_of(cell) is not None
@@ -76,7 +78,7 @@ def read_observations(
         except Error as error:
             tests = "" if is_state or is_test else ", or write positive or negative"
             raise type(error)(str(table.error(row, f"{error}{tests}"))) from None
-        rows.append(Row.at(_place(table, row), nodes[row], times[row], seen))
+        rows.append(Row.at(_place(table, row), nodes[row], times[row], seen, runs[row]))
     if skipped:
         table.source.warn(
             f"skipped {len(skipped):,} row{'s' * (len(skipped) > 1)} without a result",

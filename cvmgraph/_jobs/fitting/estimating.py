@@ -37,7 +37,9 @@ def estimate(
 ) -> Fit:
     start = unknowns.vector("start")
     if not len(start):
-        return _as_it_is(unknowns, Objective(unknowns, runs, memory, threads, lambda _: None), exact)
+        return _as_it_is(
+            unknowns, Objective(unknowns, runs, memory, threads, lambda _: None), exact
+        )
     pattern = pattern_of(len(start), unknowns.readers() if exact else None) if errors else None
     sizes = [np.full(len(x), np.sqrt(np.mean(x**2)) or 1.0) for x in unknowns.split(start)]
     angles = Angles(unknowns.vector("low"), unknowns.vector("high"), np.concatenate(sizes))

@@ -85,7 +85,8 @@ class Fit:
                 error = "" if self._errors is None else f" +- {self._errors[name]:.2g}"
                 parts.append(f"{name} = {values:.5g}{error}")
         status = "" if self.converged else ", NOT converged"
-        return f"<Fit: {', '.join(parts) or 'no values'}; log evidence {self.log_evidence:.4f}{status}>"
+        listed = ", ".join(parts) or "no values"
+        return f"<Fit: {listed}; log evidence {self.log_evidence:.4f}{status}>"
 
 
 def _cells(label: Hashable | None) -> tuple[Any, ...]:

@@ -42,7 +42,7 @@ def read_runs(runs: Any, model: Model, steps: int | None, initial: Any) -> list[
     """A run ends at its last observation, since later steps leave the likelihood as it is."""
     start = None if initial is None else model.initial_marginals(initial)
     found: list[Seen | Hidden] = []
-    for name, run in _named(runs):
+    for name, run in (part for whole in _named(runs) for part in _by_run(*whole)):
         try:
             if isinstance(run, np.ndarray) or _has_a_column_for_each_node(run, model):
                 read = _from_states(name, _positions(run, model, steps), model, start)
@@ -63,7 +63,9 @@ def read_runs(runs: Any, model: Model, steps: int | None, initial: Any) -> list[
 
 
 def about(name: str, message: object) -> str:
-    return f"in {name}, {message}" if name else str(message)
+    """A message that says in which run its cause lies. That of a file's row may do so already."""
+    told = not name or str(message).startswith(f"{name},")
+    return str(message) if told else f"in {name}, {message}"
 
 
 def _last_time(run: Seen | Hidden) -> int:
@@ -75,18 +77,12 @@ def _named(runs: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(runs, str | os.PathLike):
         name = os.fspath(runs)
         raise InvalidTypeError(
-            f"runs is {name!r}; for a file, give [read_observations({name!r}, model)]"
+            f"runs is {name!r}; for a file, give read_observations({name!r}, model)"
         )
-    if hasattr(runs, "columns"):
-        if "run" not in runs.columns:
-            yield "", runs
-            return
-        for label, rows in runs.groupby("run", sort=False, dropna=False):
-            yield f"run {label}", rows.drop(columns="run")
-    elif isinstance(runs, np.ndarray) and runs.ndim != 3:
+    if hasattr(runs, "columns") or (isinstance(runs, np.ndarray) and runs.ndim != 3):
         yield "", runs
     elif isinstance(runs, Mapping):
-        yield from ((f"runs[{key!r}]", run) for key, run in runs.items())
+        yield from ((x if isinstance(x, str) else f"runs[{x!r}]", run) for x, run in runs.items())
     elif isinstance(runs, Iterable):
         listed = list(runs)
         if listed and isinstance(first := listed[0], list | tuple) and _is_observation(first):
@@ -98,6 +94,19 @@ def _named(runs: Any) -> Iterator[tuple[str, Any]]:
             f"runs is {runs!r:.60}; give a list of runs, each a list of (node, time, seen) or a "
             "NumPy array of states with a row for each time"
         )
+
+
+def _by_run(name: str, run: Any) -> Iterable[tuple[str, Any]]:
+    """A table may hold several runs, which its column "run" tells apart."""
+    parts: dict[Any, Any] = {}
+    if hasattr(run, "groupby") and "run" in getattr(run, "columns", ()):
+        groups = run.groupby("run", sort=False, dropna=False)
+        parts = {label: rows.drop(columns="run") for label, rows in groups}
+    elif isinstance(run, list) and any(getattr(row, "run", "") for row in run):
+        for row in run:
+            parts.setdefault(getattr(row, "run", ""), []).append(row)
+    named = [(f"{name}{', ' * bool(name)}run {label}", rows) for label, rows in parts.items()]
+    return named or [(name, run)]
 
 
 def _is_observation(entry: list[Any] | tuple[Any, ...]) -> bool:
@@ -117,13 +126,14 @@ def _positions(run: Any, model: Model, steps: int | None) -> Integers:
     """The states of an array or a data frame, with `_GAP` where there is none."""
     network, size = model._network, len(model._network.nodes)
     if hasattr(run, "columns"):
-        if list(run.index) != list(range(len(run))) and np.ptp(np.diff(run.index).astype(float)):
+        index = np.asarray(getattr(run, "index", ()))
+        if index.dtype.kind in "iuM" and len(np.unique(np.diff(index))) > 1:
             raise InvalidValueError(
                 "the rows of the data frame are not evenly spaced; give a row for each step, "
-                "with None where nothing was seen"
+                "with None where nothing was seen, and reset the index"
             )
         cells = np.full((len(run), size), None, object)
-        cells[:, [network.position(node) for node in run.columns]] = run.to_numpy(object)
+        cells[:, [network.position(node) for node in run.columns]] = np.asarray(run, object)
         run = cells
     if run.ndim != 2 or run.shape[1] != size:
         raise InvalidValueError(

@@ -146,8 +146,8 @@ def _unknown(model: WiredModel[Any], name: str, way: Any, bounds: Any, penalty: 
     elif way is None and np.ptp(places.values, axis=0).any():
         raise InvalidValueError(
             f"{name} differs from {'edge to edge' if places.on_edges else 'node to node'} in the "
-            f"model; say how to fit it, as in {{{name!r}: 'scale'}} for one factor on those "
-            "values, 'shared' for one value in their place, or 'each'"
+            f"model; say how to fit it, with 'scale' for one factor on those values, 'shared' for "
+            "one value in their place, or 'each'"
         )
     low, high = _bounds(name, bounds, low, high)
     fixed, uniform = np.where(groups >= 0, 0.0, values), labels is None and not scaled

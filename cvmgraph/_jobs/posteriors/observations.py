@@ -24,6 +24,7 @@ REQUIRED = {
     "result": "result|results|state|status|seen|outcome|observation|test|testresult",
 }
 OPTIONAL = {"sensitivity": "sens|sensitivity", "specificity": "spec|specificity"}
+RUN = {"run": "run"}  # which tells apart the independent runs of a fit
 _NODE = "node|id|name|person|individual|patient|label|vertex"
 
 _OUTCOMES = {True: r"positive|pos|\+|true|yes|1(\.0)?", False: r"negative|neg|-|false|no|0(\.0)?"}
@@ -60,11 +61,12 @@ class Row(tuple[Hashable, Any, Any]):
     """An observation that knows where it was read, for the errors that it may yet cause."""
 
     place: str
+    run: str
 
     @staticmethod
-    def at(place: str, node: Hashable, time: Any, seen: Any) -> "Row":
+    def at(place: str, node: Hashable, time: Any, seen: Any, run: str = "") -> "Row":
         row = Row((node, time, seen))
-        row.place = place
+        row.place, row.run = place, run
         return row
 
 
@@ -231,7 +233,13 @@ def _entries(observations: Any, states: Sequence[Hashable]) -> Iterator[tuple[st
             f"observations is {observations!r:.60}; give a list of (node, time, seen), or a data "
             "frame with the columns node, time and result"
         )
+    run = ""
     for number, entry in enumerate(observations):
+        if isinstance(entry, Row) and entry.run and (run := run or entry.run) != entry.run:
+            raise InvalidValueError(
+                f"{entry.place}: the run changes from {run!r} to {entry.run!r}, and only fit takes "
+                "several; give the rows of one run, or rename that column"
+            )
         yield entry.place if isinstance(entry, Row) else f"observations[{number}]", entry
 
 
