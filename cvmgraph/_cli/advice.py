@@ -27,12 +27,13 @@ def remedies(
         yield "--method diamond, which remembers more at little cost"
     lengths = _loops_behind(model, errors)
     share = np.count_nonzero(lengths) / _SAMPLE
-    if share > _SOME and "loops" not in approximation.name:
-        # A rule that ignores the own state counts a triangle as a loop of 6.
-        doubled = not model.reads_own_state and lengths.count(3) > lengths.count(4)
+    # A rule that ignores the own state counts a triangle as a loop of 6.
+    doubled = not model.reads_own_state and lengths.count(3) > lengths.count(4)
+    length, name = 6 if doubled else max(lengths), approximation.name
+    if share > _SOME and ("loops" not in name or name in [f"loops({n})" for n in range(length)]):
         yield (
-            f"--method 'loops({6 if doubled else max(lengths)})', since nodes on short loops have "
-            f"{share:.0%} of the squared error"
+            f"--method 'loops({length})', since nodes on short loops have {share:.0%} of the "
+            "squared error"
         )
     if _runs_part_ways(truth):
         yield (
@@ -40,7 +41,7 @@ def remedies(
             "out or take off; no local cluster holds that"
         )
         return
-    deep = approximation.name.startswith("depth") and approximation.name > "depth(2)"
+    deep = name.startswith("depth") and name > "depth(2)"
     if share < _MOST and not (deep or drifts):
         yield "--method 'depth(3)' --memory 1MB, for a longer memory"
     yield "--method monte-carlo, which has noise but no bias"

@@ -9,6 +9,7 @@ import pytest
 
 import cvmgraph as cvm
 from cvmgraph._cli import checking
+from cvmgraph._cli.advice import remedies
 
 SIS = "run net.txt --model sis --infection 0.4 --recovery 0.2 --infected a --steps 6"
 
@@ -92,3 +93,13 @@ def test_clusters_that_drift_get_the_advice_that_mends_it(command):
     assert first.err.count("drifts under this rule") == 1
     advice = re.findall("try next: (.*?),", first.out)[0]
     assert "error of a node: 0\n" in command(f"{line} {advice}").out
+
+
+def test_loops_are_advised_only_if_longer_than_those_in_use():
+    model = cvm.SIS(nx.cycle_graph(4), infection=0.4, recovery=0.2)
+    truth = cvm.exact(model, steps=1, initial="I")
+    three, four = (
+        next(remedies(model, cvm.loops(n), truth, np.ones(4), drifts=False)) for n in (3, 4)
+    )
+    assert three.startswith("--method 'loops(4)'")
+    assert four.startswith("--method monte-carlo")
