@@ -174,7 +174,19 @@ def test_a_pattern_and_its_numbers_give_back_the_factor(data):
     pattern, (numbers,) = factors.for_unrolling(Table(np.reshape(rows, (-1, 1, 2, 2))), 1, True)
     known = np.column_stack([np.tile([0.0, 1.0], (len(rows), 1)), numbers])
     assert_allclose(known[:, pattern.arrays[0].array().ravel()], rows, rtol=1e-14, atol=0)
-    assert np.unique(known.round(14) + (known == 1e-300) * 5, axis=1).shape == known.shape
+    if len(rows) > 1:  # no column is kept twice
+        assert np.unique(known.round(14) + (known == 1e-300) * 5, axis=1).shape == known.shape
+
+
+def test_a_sweep_needs_no_new_code_where_chances_round_to_1_or_happen_to_agree():
+    def pattern(beta, field):
+        model, node = cvm.KineticIsing(CUBIC, beta=beta, coupling=0.1, field=field), np.array([0])
+        offers = model._offers(node, model._network.slots(node), 1)
+        table = next(offer for offer in offers if offer.form is Table).build()
+        return factors.for_unrolling(table, 1, True)[0]
+
+    (only,) = {pattern(beta, field) for beta in (0.1, 7, 300) for field in (0, 0.1, 0.123)}
+    assert len(np.unique(only.arrays[0].array())) == 8  # two chances for each count
 
 
 RUN = """

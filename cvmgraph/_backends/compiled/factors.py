@@ -113,18 +113,36 @@ def _symbols(array: Floats, steps: int, search: bool) -> tuple[Symbols, Floats]:
     values, shape = np.ascontiguousarray(array, np.float64).reshape(len(array), -1), array.shape[1:]
     shared, entries = len(values) <= steps, FREE + np.arange(values.shape[1])
     if search:
-        entries, columns = _classes(values)
+        labels = _labels(values[-1])
+        if shared and len(shape) == 3:
+            labels = _by_distribution(labels, shape)
+        entries, columns = _classes(values, labels)
         values = values if len(columns) == values.shape[1] else values.take(columns, axis=1)
     return Symbols(shape, entries.astype(np.int64).tobytes(), shared), values
 
 
-def _classes(values: Floats) -> tuple[Integers, Integers]:
+def _by_distribution(labels: Integers, shape: tuple[int, ...]) -> Integers:
+    """Let entries (own, next, case) agree only where the whole distribution does.
+
+    Chance agreements, as of all entries that round to 1, would need new code along a sweep.
+    """
+    (zero, one), rule = labels[:FREE], labels[FREE:].reshape(shape)
+    kinds = np.zeros(shape[::2], np.int64)
+    for outcome in range(shape[1]):
+        both = kinds * len(labels) + rule[:, outcome]
+        kinds = np.unique(both, return_inverse=True)[1].reshape(both.shape)
+    own = FREE + kinds[:, None] * shape[1] + np.arange(shape[1])[:, None]
+    certain = (rule == one) & ((rule != zero).sum(axis=1, keepdims=True) == 1)
+    return np.append((ZERO, ONE), np.where(rule == zero, ZERO, np.where(certain, ONE, own)))
+
+
+def _classes(values: Floats, labels: Integers) -> tuple[Integers, Integers]:
     """The symbol of each column, and the first column of each free symbol.
 
-    It guesses from one row, and refines the guess by any row that refutes it. Symbols are numbered
-    as they first appear, so the order of the values does not matter.
+    The labels are a guess, which any row that refutes it refines. Symbols are numbered as they
+    first appear, so the order of the values does not matter.
     """
-    labels, first, step = _labels(values[-1]), 0, max(1, _CHUNK // values.shape[1])
+    first, step = 0, max(1, _CHUNK // values.shape[1])
     while True:
         _, firsts, kinds = np.unique(labels, return_index=True, return_inverse=True)
         origins, columns = firsts[kinds][FREE:], np.sort(firsts)

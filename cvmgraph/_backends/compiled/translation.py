@@ -16,7 +16,7 @@ from cvmgraph._backends.compiled.native import target
 from cvmgraph._backends.compiled.storage import Access, Entries, possible_moves, supports
 from cvmgraph._backends.compiled.tasks import count_blocks
 from cvmgraph._backends.compiled.unrolled.emitting import function_of
-from cvmgraph._backends.compiled.unrolled.tracing import Trace, trace
+from cvmgraph._backends.compiled.unrolled.tracing import Trace, reads, trace
 from cvmgraph._backends.interface import Stages
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import UNROLLED_FROM
@@ -163,12 +163,14 @@ class Translator:
         needed: dict[Store, frozenset[int]] = defaultdict(frozenset)
         for at, group in reversed(list(enumerate(self._groups))):
             stores = [port.store for port in group.ports]
-            wanted = [needed[store] if store in self._hidden else None for store in stores]
-            reads = traces[at].reads(wanted) if at in traces else None
+            wanted = tuple(needed[store] if store in self._hidden else None for store in stores)
+            read = reads(traces[at], wanted) if at in traces else None
             for port, (store, (width, entries)) in enumerate(zip(stores, known[at], strict=True)):
                 if store in self._hidden and port not in self._written[at]:
                     whole = range(width) if entries is None else entries
-                    needed[store] = needed[store].union(reads.get(port, ()) if reads else whole)
+                    needed[store] = needed[store].union(
+                        whole if read is None else read.get(port, ())
+                    )
         return dict(needed)
 
 

@@ -35,20 +35,22 @@ class Trace:
         written = sum(term != ZERO for terms in self.written.values() for term in terms)
         return len(nodes) + 6 * (written + sum(node[0] == "read" for node in nodes))
 
-    def reads(self, wanted: Sequence[Entries]) -> dict[int, set[int]]:
-        """For each port, the entries that are needed to write the `wanted` ones."""
-        results = (
-            term
-            for port, terms in self.written.items()
-            for at, term in enumerate(terms)
-            if (entries := wanted[port]) is None or at % self.widths[port] in entries
-        )
-        found: dict[int, set[int]] = {}
-        for term in self.expressions.needed(results, set()):
-            kind, port, entry = self.expressions.nodes[term]
-            if kind == "read":
-                found.setdefault(port, set()).add(entry % self.widths[port])
-        return found
+
+@functools.lru_cache(maxsize=256)
+def reads(traced: Trace, wanted: tuple[Entries, ...]) -> dict[int, set[int]]:
+    """For each port, the entries that are needed to write the `wanted` ones."""
+    results = (
+        term
+        for port, terms in traced.written.items()
+        for at, term in enumerate(terms)
+        if (entries := wanted[port]) is None or at % traced.widths[port] in entries
+    )
+    found: dict[int, set[int]] = {}
+    for term in traced.expressions.needed(results, set()):
+        kind, port, entry = traced.expressions.nodes[term]
+        if kind == "read":
+            found.setdefault(port, set()).add(entry % traced.widths[port])
+    return found
 
 
 @functools.lru_cache(maxsize=256)
