@@ -158,6 +158,16 @@ def test_factors_that_are_built_for_many_steps_at_once(name, monkeypatch):
         assert_allclose(compiled, plain, rtol=0, atol=1e-12)
 
 
+def test_factors_that_grow_are_built_for_fewer_steps(monkeypatch):
+    monkeypatch.setattr(machine, "_COURSE_BYTES", 6912)
+    model = cvm.KineticIsing(CUBIC, beta=lambda t: 1.0 if t < 3 else np.arange(12) / t, keep=0.1)
+    lengths, course = [], type(model)._course
+    monkeypatch.setattr(type(model), "_course", lambda x, t: lengths.append(len(t)) or course(x, t))
+    plain, compiled, _ = both(model, cvm.diamond(), eager=False, steps=9, initial=0.5)
+    assert_allclose(compiled, plain, rtol=0, atol=1e-12)
+    assert lengths[0] == 9 > lengths[1] > 1
+
+
 def test_waves_keep_their_accuracy_at_a_hub():
     graph, generator = nx.star_graph(300), np.random.default_rng(0)
     couplings = {edge: generator.normal() for edge in graph.edges}

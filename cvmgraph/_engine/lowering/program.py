@@ -4,6 +4,7 @@ A register is a flat table of numbers, one for each member. A port is a place in
 the group binds to rows. Axes are numbers into `extents`; a table is laid out in row-major order.
 """
 
+import functools
 import math
 from itertools import accumulate
 
@@ -167,7 +168,7 @@ Operation = (
 )
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Program:
     sizes: tuple[int, ...]  # of the registers
     repeats: tuple[int, ...]  # the length of a first axis along like neighbours, or 0 for none
@@ -190,7 +191,12 @@ class Program:
         return Program(sizes, repeats, operations, work, offsets, scratch)
 
     def find(self, kind: type) -> Operation | None:
-        return next((found for found in self.operations if isinstance(found, kind)), None)
+        """The first operation of this kind."""
+        return self._firsts.get(kind)
+
+    @functools.cached_property
+    def _firsts(self) -> dict[type, Operation]:
+        return {type(operation): operation for operation in reversed(self.operations)}
 
 
 def registers(operation: Operation) -> tuple[int, ...]:

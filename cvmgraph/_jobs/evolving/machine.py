@@ -1,5 +1,6 @@
 """A plan, bound to the numbers of a model and to a back end."""
 
+import functools
 import itertools
 import math
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
@@ -25,7 +26,7 @@ from cvmgraph._trajectories.pairs import Kind
 NEIGHBOUR_PAIR = Part.of(Scope.EDGE, (0,), (1,))
 
 _LARGE_STEP, _CALLS_IN_A_SECOND = 50_000, 50_000
-_COURSE_BYTES, _LONGEST_COURSE = 2**25, 256
+_COURSE_BYTES, _LONGEST_COURSE = 2**26, 256
 
 
 def pair_part(kind: Kind) -> Part:
@@ -121,28 +122,21 @@ class Machine:
 
         Factors that change are built for many steps at once, where that is possible.
         """
-        if not self.model.varies_in_time:
-            yield from itertools.repeat(self.run, last)
-            return
-        network, time = self.model._network, 1
-        numbers = len(network.nodes) + len(network.neighbours)
-        count = min(_COURSE_BYTES // max(self._step_bytes, 8 * numbers), _LONGEST_COURSE)
-        while time <= last:
-            times = range(time, min(time + count, last + 1))
-            run = self._course(times) if len(times) > 1 else None
-            count, taken = (count, len(times)) if run else (count // 4, 1)
-            yield from itertools.repeat(run or self.run, taken)
-            time += taken
-
-    def _course(self, times: range) -> Run | None:
-        bind = self._bind
-        if not isinstance(bind, BindsCourses) or not (offering := self.model._course(times)):
-            return None
-        cost = cost_of_course(self.plan, self.model, offering, len(times))
-        size = len(times) * sum(each.factor_bytes for each in cost.groups)
-        if size > 2 * _COURSE_BYTES or cost.memory(self._threads) + 4 * size > memory_limit():
-            return None
-        return self._bound(cost, lambda factors: bind.over(factors, times))
+        bind, model, time = self._bind, self.model, 1
+        numbers = len(model._network.nodes) + len(model._network.neighbours)
+        room, each = min(_COURSE_BYTES, memory_limit() // 16), self._step_bytes
+        while model.varies_in_time and isinstance(bind, BindsCourses):
+            count = min(room // max(each, 16 * numbers, 1), _LONGEST_COURSE, last + 1 - time)
+            times = range(time, time + count)
+            if count < 2 or not (offering := model._course(times)):
+                break
+            cost = cost_of_course(self.plan, model, offering, count)
+            cost.require_room(model, self._threads)
+            each = sum(group.factor_bytes for group in cost.groups)
+            if count * each <= 2 * room:  # or else try fewer steps
+                yield from [self._bound(cost, functools.partial(bind.over, times=times))] * count
+                time += count
+        yield from itertools.repeat(self.run, last + 1 - time)
 
     def _bound(self, cost: Cost, bind: Bind | None = None) -> Run:
         return self.with_factors([x.offer.build() if x.offer else None for x in cost.groups], bind)
