@@ -192,11 +192,11 @@ def test_a_users_rule_that_fails_beyond_its_range():
         assert cvm.fit(model, ["chance"], 0 * states, bounds={"chance": (0, 1)}).converged
 
 
-def test_small_steps_give_rates():
+@pytest.mark.parametrize("length", [0.1, 86400])
+def test_small_steps_give_rates(length):
     model, states = trials([3])
-    model = model.replace(continuous=True)
+    model = model.replace(infection=0, continuous=True)
     with pytest.raises(cvm.Error, match=r"continuous; `model.discretized\("):
         cvm.fit(model, ["infection"], states)
-    assert cvm.fit(model.discretized(0.1), "infection", states).values[
-        "infection"
-    ] == pytest.approx(3)
+    found = cvm.fit(model.discretized(length), "infection", states)
+    assert found.values["infection"] == pytest.approx(0.3 / length)

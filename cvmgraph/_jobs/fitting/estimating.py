@@ -41,8 +41,7 @@ def estimate(
             unknowns, Objective(unknowns, runs, memory, threads, lambda _: None), exact
         )
     pattern = pattern_of(len(start), unknowns.readers() if exact else None) if errors else None
-    sizes = [np.full(len(x), np.sqrt(np.mean(x**2)) or 1.0) for x in unknowns.split(start)]
-    angles = Angles(unknowns.vector("low"), unknowns.vector("high"), np.concatenate(sizes))
+    angles = Angles(unknowns.vector("low"), unknowns.vector("high"), unknowns.vector("size"))
     with progress_bar(0, "likelihoods computed", show=progress) as advance:
         objective = Objective(unknowns, runs, memory, threads, advance)
         search = Search(objective, angles, start, pattern, most)
@@ -127,7 +126,11 @@ def _tell(outcome: Outcome, titles: Sequence[str], most: int) -> None:
         )
     if on_bound.any():
         one = np.count_nonzero(on_bound) == 1
-        where = f"its bound {outcome.point.values[on_bound][0]:.6g}" if one else "their bounds"
+        where = (
+            f"its bound {outcome.point.values[on_bound][0].round(12):.6g}"
+            if one
+            else "their bounds"
+        )
         caution(
             f"the fit puts {named(on_bound)} on {where}, where there is no standard error (NaN); "
             "those of the other values take the bound as known"

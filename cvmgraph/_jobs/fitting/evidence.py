@@ -6,6 +6,7 @@ The evidence is stationary in the messages, so they are held still: see `Term`.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import attrs
 import numpy as np
 
 from cvmgraph._backends.derivatives.numpy_hubs import Duals
@@ -34,13 +35,17 @@ class Evidence:
     """Each run starts from its last messages, as far as there is room to keep them."""
 
     def __init__(self, runs: Sequence[Hidden], memory: int, threads: int) -> None:
-        self._runs, self._memory, self._threads = runs, memory, threads
+        self._memory, self._threads = memory, threads
+        alike = defaultdict(list)
+        for run in runs:
+            alike[run.content].append(run)
+        self._runs = [(copies[0], len(copies)) for copies in alike.values()]
         self._earlier: dict[int, Messages] = {}
 
     def add(self, derivatives: Derivatives, tolerance: float) -> tuple[float, bool]:
         """As `ExactLikelihood.add`, and whether all messages settled."""
         total, settled, room = 0.0, True, memory_limit() // 4
-        for number, run in enumerate(self._runs):
+        for number, (run, copies) in enumerate(self._runs):
             try:
                 solution = solve(
                     derivatives.model,
@@ -54,13 +59,14 @@ class Evidence:
                 )
             except InvalidValueError as error:
                 raise type(error)(about(run.name, error)) from None
-            total, settled = total + solution.log_evidence, settled and solution.converged
+            total, settled = total + copies * solution.log_evidence, settled and solution.converged
             messages = solution.messages
             room -= messages.values.nbytes
             if room > 0 and (solution.converged or number not in self._earlier):
                 self._earlier[number] = messages
-            for terms in _in_lots(solution.terms()):
-                _add_terms(derivatives, terms)
+            terms = (attrs.evolve(term, weights=copies * term.weights) for term in solution.terms())
+            for lot in _in_lots(terms):
+                _add_terms(derivatives, lot)
         return total, settled
 
 

@@ -37,6 +37,13 @@ class Hidden:
     start: Floats
     likelihoods: Likelihoods
 
+    @property
+    def content(self) -> bytes:
+        """Equal for runs of one fit in which the same was seen, as is common in households."""
+        observed = self.likelihoods.observed
+        columns = self.likelihoods.positions, observed.times, observed.likelihoods
+        return np.column_stack(columns).tobytes()
+
 
 def read_runs(runs: Any, model: Model, steps: int | None, initial: Any) -> list[Seen | Hidden]:
     """A run ends at its last observation, since later steps leave the likelihood as it is."""

@@ -28,6 +28,7 @@ class Unknown:
     fixed: Floats
     design: Any  # sparse (places, values)
     start: Floats
+    size: float  # that its values may be expected to have
     low: float
     high: float
     penalty: float
@@ -151,9 +152,11 @@ def _unknown(model: WiredModel[Any], name: str, way: Any, bounds: Any, penalty: 
         )
     low, high = _bounds(name, bounds, low, high)
     fixed, uniform = np.where(groups >= 0, 0.0, values), labels is None and not scaled
+    start, (weight, centre) = np.clip(start, low, high), _penalty(name, penalty)
+    # A start of 0 says nothing of the size, and a rate's depends on the length of a step.
+    size = float(np.sqrt(np.mean(start**2))) or 1 / max(model._step_length or 1.0, 1.0)
     return Unknown(
-        *(name, labels, places, fixed, design, np.clip(start, low, high), low, high),
-        *(*_penalty(name, penalty), uniform),
+        name, labels, places, fixed, design, start, size, low, high, weight, centre, uniform
     )
 
 

@@ -214,9 +214,12 @@ def _time(time: Any, steps: int) -> int:
     if isinstance(time, bool) or not isinstance(time, Real) or not float(time).is_integer():
         raise InvalidValueError(f"the time is {time!r}; give a whole number of steps")
     step = int(float(time))
-    if not 0 <= step <= steps:
-        remedy = "count from the start" if step < 0 else "take more steps, or remove it"
-        raise InvalidValueError(f"the time is {step}, and the run has times 0 to {steps}; {remedy}")
+    if step < 0:
+        raise InvalidValueError(f"the time is {step}; count from the start, which is time 0")
+    if step > steps:
+        raise InvalidValueError(
+            f"the time is {step}, and the run has times 0 to {steps}; take more steps, or remove it"
+        )
     return step
 
 
