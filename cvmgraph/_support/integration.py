@@ -92,10 +92,7 @@ class Integration:
     def _step(self) -> None:
         self._between = None
         self.steps += 1
-        self._solver.y, self._floor = self._review(self._solver.y)
-        if self._stiff:
-            self._solver.D[0] = self._solver.y  # which shifts the whole past that BDF remembers
-        self._solver.atol = self._solver.rtol * self._floor
+        self._take_review()
         with np.errstate(all="ignore"):  # a step that overflows is rejected
             if not self._stiff and self.steps % _STEPS_BETWEEN_CHECKS == 0 and self._is_stiff():
                 self._turn_implicit()
@@ -106,6 +103,17 @@ class Integration:
                 f"({(reason or 'the numbers overflowed').rstrip('.').lower()}); "
                 "look for a rate that grows without bound there, or raise the tolerance"
             )
+
+    def _take_review(self) -> None:
+        solver = self._solver
+        unknowns, self._floor = self._review(solver.y)
+        erased = np.flatnonzero((unknowns == 0) & (solver.y != 0))
+        solver.y, solver.atol = unknowns, solver.rtol * self._floor
+        # What the solver remembers of earlier steps must move along.
+        if self._stiff:
+            solver.D[0], solver.D[1:, erased] = unknowns, 0
+        elif len(erased):
+            solver.f = self._checked(solver.t, unknowns)
 
     def _jacobian(self) -> tuple[Callable[[Floats], Floats], Floats]:
         """Its product at the latest point, with each unknown in units of its allowed error."""

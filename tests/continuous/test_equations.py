@@ -170,6 +170,18 @@ def test_an_epidemic_comes_back_from_a_deep_trough():
     assert run.share("I")[0] == pytest.approx(1 / 3, abs=1e-6)
 
 
+def test_an_epidemic_grows_from_a_late_and_tiny_source():
+    model = cvm.SIS(
+        cvm.infinite_regular(4),
+        infection=0.5,
+        recovery=1,
+        spontaneous=lambda t: 1e-15 * (t > 100),
+        continuous=True,
+    )
+    run = evolve(model, cvm.star(), times=[115], initial="S", tolerance=1e-6)
+    assert run.share("I")[0] == pytest.approx(1e-15 * math.expm1(15), rel=1e-5, abs=0)
+
+
 @settings(max_examples=8)
 @given(st.lists(st.sampled_from([0, 0.1, 3, 40]), min_size=3, max_size=3), st.integers(0, 4))
 def test_probabilities_stay_within_their_bounds_at_a_loose_tolerance(rates, seed):

@@ -41,6 +41,18 @@ def test_the_threshold_of_the_star_is_the_inverse_of_the_largest_eigenvalue():
     assert not outbreak.stable
 
 
+def test_on_the_square_lattice_an_outbreak_grows_or_dies_as_the_stability_of_loops_says():
+    lattice = cvm.infinite_lattice("square")
+    model = cvm.SIS(lattice, infection=0.3, recovery=1, continuous=True)
+    settings = {"initial": {"S": 1, "I": 1e-12}, "tolerance": 1e-6, "backend": "numba"}
+    first, second, last = cvm.evolve(model, cvm.loops(4), times=[20, 30, 1e5], **settings).share(
+        "I"
+    )
+    rate = cvm.stability(model, cvm.loops(4), backend="numba").eigenvalue
+    assert rate == approx(math.log(second / first) / 10, abs=1e-5)
+    assert last == 0
+
+
 def test_a_tiny_seed_is_no_stationary_state():
     state = cvm.stationary(contact_process(4, 1), cvm.star(), initial={"S": 1, "I": 1e-17})
     assert state.share("I") == approx(0.75, abs=1e-9)

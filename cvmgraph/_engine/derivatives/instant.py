@@ -72,17 +72,24 @@ def _of_factor(draft: Draft, register: int, states: int, leading: int, between: 
 
 
 def _of_fit(draft: Draft, changes: Changes, fit: ops.Fit) -> int:
-    """Proportional fitting, linearized at the fitted table."""
+    """Proportional fitting, linearized at the fitted table.
+
+    If it has a start, its flows between states are those of the fitted table, even where the
+    targets disagree. Only what stays put is then left to find, from the past, which does not move.
+    """
     table, extents, whole = fit.out, fit.extents, tuple(range(len(fit.extents)))
+    targets, sweeps = list(zip(fit.targets, fit.target_axes, strict=True)), _SWEEPS
     if fit.start is not None and fit.start in changes:
         slope = draft.multiply(table, draft.divide(changes[fit.start], fit.start))
+        if fit.past is not None:
+            targets, sweeps = [targets[fit.past]], 1
     else:
         slope = changes[table]
     goals = [
         (changes[target], draft.contract(extents, axes, (table, whole)), axes)
-        for target, axes in zip(fit.targets, fit.target_axes, strict=True)
+        for target, axes in targets
     ]
-    for goal, marginal, axes in goals * _SWEEPS:
+    for goal, marginal, axes in goals * sweeps:
         miss = draft.add(goal, draft.contract(extents, axes, (slope, whole)), subtract=True)
         operands = (table, whole), (draft.divide(miss, marginal), axes)
         slope = draft.add(slope, draft.contract(extents, whole, *operands))

@@ -74,13 +74,16 @@ def _derived(variables: Variables, like: Like) -> tuple[LoopRule, list[int]]:
         terms[link.purpose].append(term)
         columns[term.variables, link].append(column)
     rule: Rule[Link] | Correction[Link]
+    past = frozenset(variable for variable in variables if variable[1])
     if terms[Purpose.ESTIMATE]:
         estimate, *others = terms[Purpose.ESTIMATE]
         larger = tuple((term, term.source.power) for term in others)
-        rule = Correction(estimate, larger, tuple(largest(terms[Purpose.TARGET])))
+        # The last target is met exactly. Were the past missed, short steps would add up the misses.
+        steady = [term for term in terms[Purpose.TARGET] if term.variables <= past]
+        moving = [term for term in terms[Purpose.TARGET] if term not in steady]
+        rule = Correction(estimate, larger, (*largest(moving), *steady))
     else:
         rule = derive(Neighbourhood(terms[Purpose.OVERLAP], looped=True))
-        past = frozenset(variable for variable in variables if variable[1])
         steps = (attrs.evolve(term, given=term.variables & past) for term in terms[Purpose.OWNER])
         rule = attrs.evolve(rule, shared=(*rule.shared, *steps))
     factor = frozenset[Variable]().union(*(term.variables for term in terms[Purpose.FACTOR]))

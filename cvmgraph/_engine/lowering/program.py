@@ -137,6 +137,7 @@ class Fit:
     target_axes: tuple[Axes, ...]
     start: int | None = None
     sweeps: int | None = None
+    past: int | None = None  # the position of a target that holds just the earlier times
 
 
 SETTLED = 1e-15

@@ -111,7 +111,9 @@ class ProgramWriter:
         extents, (_, *axes) = self._merged(out.axes, *(target.axes for target in targets))
         registers = tuple(target.register for target in targets)
         first = start.register if start else None
-        self.add(ops.Fit(out.register, registers, extents, tuple(axes), first, sweeps))
+        earlier = tuple(axis for axis in out.axes if axis[1])
+        past = next((at for at, target in enumerate(targets) if target.axes == earlier), None)
+        self.add(ops.Fit(out.register, registers, extents, tuple(axes), first, sweeps, past))
         return out
 
     def distance(self, first: Tensor, second: Tensor) -> Tensor:

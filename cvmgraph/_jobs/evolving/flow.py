@@ -13,6 +13,7 @@ from cvmgraph._engine.derivatives.instant import INSTANT
 from cvmgraph._engine.planning.flows import Derivative, unknowns
 from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.timeline import Period, follow
+from cvmgraph._jobs.evolving.floors import LOWEST, Floor
 from cvmgraph._jobs.evolving.machine import Machine, Violation
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.checks import real_number
@@ -29,8 +30,6 @@ PAST, NOW = 0, 1
 _Views = list[tuple[Floats, slice | Integers]]  # of stores, with the rows that are unknowns
 
 _USUAL_EVALUATIONS = 300
-# Probabilities below a floor between these are followed to an absolute error.
-_FLOOR, _LOWEST_FLOOR = 1e-2, 1e-20
 # One instant at a rate below the second leaves less than the first in an empty state.
 _TRACE, _FASTEST = 1e-22, 1e-22 / INSTANT
 
@@ -115,9 +114,7 @@ class Flow:
     def reviewer(self, beliefs: Floats, marginals: Floats, time: float, duration: float) -> Review:
         """What a solver calls between its steps, from this start on.
 
-        Tables that overlap drift apart by rounding, so they are made to agree again. The floor is
-        the smallest probability from which an outbreak may grow: its seed, or what is left of a
-        state in the trough between two waves.
+        Tables that overlap drift apart by rounding, so they are made to agree again.
         """
         speed = float(np.abs(self.slopes(beliefs, time)).max(initial=0))
         if not speed < _FASTEST:
@@ -125,17 +122,17 @@ class Flow:
                 f"the rates reach {speed:.2g}, which is too fast to follow; "
                 "measure time in a smaller unit"
             )
-        seed = min(_FLOOR, float(marginals[marginals > 0].min()), speed * duration or 1)
-        peaks = np.zeros(marginals.shape[1])
+        seed = min(float(marginals[marginals > 0].min()), speed * duration or 1)
+        floors = Floor(seed, marginals.shape[1])
 
         def review(beliefs: Floats) -> tuple[Floats, float]:
             if beliefs is not self._latest:  # on which an explicit step ends
                 self._look_at(beliefs)
-            columns = self.machine.table(MARGINALS, self.memory, NOW).T
-            largest = np.array([column.max() for column in columns])
-            np.maximum(peaks, largest, out=peaks)
-            floor = float(largest.min(where=largest < peaks / 2, initial=seed))
-            return _gathered(self._now), max(floor, _LOWEST_FLOOR)
+            floor, gone = floors.after(self.machine.table(MARGINALS, self.memory, NOW))
+            agreeing = _gathered(self._now)
+            if gone:  # below the floor its noise would never end
+                agreeing[agreeing < 10 * LOWEST] = 0
+            return agreeing, floor
 
         return review
 

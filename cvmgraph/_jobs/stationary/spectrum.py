@@ -29,7 +29,7 @@ _UNRESOLVED = (
     "of long directed chains; follow the growth of a small perturbation with evolve instead"
 )
 # The sizes of the traces of inert states and of the seeds. The coarse ones stand above the traces
-# that the absent neighbour of a cavity leaves.
+# that the absent neighbour of a cavity leaves, and above the instant in which loops are stepped.
 _FINE_TRACES, _COARSE_TRACES = (1e-20, 1e-60), (1e-10, 1e-20)
 # A shake is this many times the residual of the search, or the rounding.
 _SHAKE, _ROUNDING = 300, 1e-15
@@ -156,7 +156,8 @@ def _across(
     on tiny positive perturbations, homogeneous of degree 1, whose Perron root is the growth.
     Inert states get a trace that is far larger still, which keeps their eigenvalue 1 out of it.
     """
-    trace, size = _COARSE_TRACES if search.check or orbit.machine.wipes_traces else _FINE_TRACES
+    coarse = orbit.machine.wipes_traces or bool(orbit.step_length and orbit.machine.plan.misses)
+    trace, size = _COARSE_TRACES if search.check or coarse else _FINE_TRACES
     base = beliefs + trace * (inert - beliefs)
     empty = base == 0
 

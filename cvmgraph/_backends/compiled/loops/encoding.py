@@ -147,7 +147,7 @@ class _Encoder:
         return words
 
     def _fit(self, operation: ops.Fit) -> list[int]:
-        out, targets, extents, target_axes, start, sweeps = attrs.astuple(operation, recurse=False)
+        out, targets, extents, target_axes, start, sweeps, _ = attrs.astuple(operation)
         table, size, whole = self._at[out], self._sizes[out], tuple(range(len(extents)))
         if start is None:
             words = self._fill(out, 1 / size)
