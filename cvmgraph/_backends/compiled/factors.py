@@ -55,6 +55,7 @@ class Pattern:
     arrays: tuple[Symbols, ...]
     increments: tuple[tuple[int, ...], ...] | None = None
     square: tuple[float, ...] = ()
+    signed: bool = False  # whether `Products` hold a negative number
 
 
 def for_loops(factor: Form, members: int, steps: int) -> tuple[Outline, Arrays]:
@@ -99,7 +100,9 @@ def for_unrolling(factor: Form, steps: int, search: bool) -> tuple[Pattern, Arra
         (rule, numbers), (pairs, more) = (
             _symbols(x, steps, search) for x in (factor.weights, factor.factors)
         )
-        return Pattern((rule, pairs), None, tuple(map(float, factor.square))), (numbers, more)
+        signed = min(numbers.min(initial=0), more.min(initial=0), *factor.square) < 0
+        square = tuple(map(float, factor.square))
+        return Pattern((rule, pairs), None, square, bool(signed)), (numbers, more)
     increments = None
     if isinstance(factor, IntegerSum):
         if (factor.increments != factor.increments[0]).any():

@@ -15,7 +15,7 @@ from cvmgraph._support.arrays import Booleans
 Entries = frozenset[int] | None  # of a row; None is all of them
 
 # Sizes of a store, in numbers.
-_NEAR, _VAST = 2**16, 2**21
+_NEAR, _VAST = 2**17, 2**21
 
 
 @attrs.frozen(cache_hash=True)

@@ -29,7 +29,7 @@ def leave_one_out(
     for context in range(contexts):
         rule, given = arrays[0][context * len(arrays[0]) // contexts], messages[:, context].tolist()
         if pattern.square:
-            found = _products(make, rule, arrays[1], pattern.square, given)
+            found = _products(make, rule, arrays[1], pattern, given)
         else:
             found = _diagram(make, rule, pattern.increments or of_table, given)
         total[context], partial[:, context] = found[0], np.reshape(found[1], (-1, states, states))
@@ -78,11 +78,11 @@ def _products(
     make: Expressions,
     weights: Integers,
     factors: Integers,
-    square: Sequence[float],
+    pattern: Pattern,
     messages: Sequence[Terms],
 ) -> Result:
     """Carry the product forward and the weights backward, so that nothing is divided."""
-    unit, mixed = map(make.number, square)
+    unit, mixed = map(make.number, pattern.square)
     (degree, states, terms, _), outcomes = factors.shape, range(len(weights))
 
     def times(first: Pair, second: Pair) -> Pair:
@@ -113,6 +113,6 @@ def _products(
                 for state, pair in enumerate(pairs[neighbour]):
                     sums[state] = make.add(sums[state], make.dot(pair, others))
                 weight = pulled(weight, means[neighbour])
-    # A quadrature can fall just below zero.
-    partial = [[[make.larger(x, ZERO) for x in row] for row in rows] for rows in partial]
+    if pattern.signed:  # rounding can take the sum just below zero
+        partial = [[[make.larger(x, ZERO) for x in row] for row in rows] for rows in partial]
     return [make.dot(messages[0], row) for row in partial[0]], partial
