@@ -30,6 +30,7 @@ class Pace:
     limit: str = "steps"  # the argument that sets them
     _done: int = 0
     _spent: float = 0.0
+    _latest: float = 0.0
     _last: tuple[float, float] = attrs.Factory(_clocks)
     _slow: bool = False
     _missed: bool = False
@@ -52,8 +53,10 @@ class Pace:
         """The seconds that are left, if they are worth a word."""
         before, self._last = self._last, _clocks()
         # The first clock runs on while other programs work, and the second adds up the threads.
-        step = min(self._last[0] - before[0], self._last[1] - before[1])
-        if step < _SLOW_STEP or self._done == 1:  # the first step may compile
+        latest = min(self._last[0] - before[0], self._last[1] - before[1])
+        # A single step may compile, or build the factors of many.
+        step, self._latest = min(latest, self._latest), latest
+        if step < _SLOW_STEP:
             return None
         self._spent += step
         network, left = self.model._network, step * (self.steps - self._done)
