@@ -82,7 +82,7 @@ def epidemic(infection):
 
 
 def on_lattice(name, system, approximations):
-    """The largest error of the mean of the infinite lattice against a large torus, and the noise."""
+    """The largest error of the infinite lattice against the mean of a torus, and the noise."""
     model, initial = system(torus(name))
     only_means = cvm.Record(nodes=())
     truth = cvm.simulate(model, steps=STEPS, initial=initial, runs=4096, seed=0, record=only_means)

@@ -18,7 +18,7 @@ class Scope(enum.IntEnum):
     NODE = 2  # the centre and all its neighbours
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(cache_hash=True, repr=False)
 class Part:
     scope: Scope
     centre: frozenset[int]
@@ -28,6 +28,10 @@ class Part:
     def of(scope: Scope, centre: Iterable[int], neighbour: Iterable[int] = ()) -> "Part":
         lags = frozenset(neighbour)
         return Part(scope if lags else Scope.CENTRE, frozenset(centre), lags)
+
+    def __repr__(self) -> str:
+        lags = (", ".join(map(str, sorted(each))) for each in (self.centre, self.neighbour))
+        return f"{self.scope.name}({'; '.join(lags).removesuffix('; ')})"
 
     def __bool__(self) -> bool:
         return bool(self.centre or self.neighbour)

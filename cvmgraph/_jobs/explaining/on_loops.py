@@ -33,13 +33,15 @@ def loop_sections(planner: Planner) -> Iterator[Section]:
     looped, graph = int(planner.placement.looped.sum()), drawn_regions(planner)
     where = " on loops" * (not planner.placement.looped.all())
     label = planner.network.nodes[_typical_node(planner)]
+    extent = "The clusters on loops overlap literally"
+    if not planner.network.infinite:
+        extent += f" (clusters: {len(planner.placement.sets):,}; nodes in them: {looped:,})"
     tally = Counter((len(each.variables), each.counting_number) for each in graph.regions)
     yield Section(
         f"Regions{where}",
         [
-            f"Beyond those by role, {len(planner.placement.sets):,} clusters overlap literally, at "
-            f"{looped:,} of the nodes. Far from the first and last times, one variable of node "
-            f"{label!r} lies in these regions:",
+            f"{extent}. Far from the first and last times, one variable of node {label!r} lies in "
+            "these regions:",
             *(
                 f"Of size {size} with c = {number}: {count:,}."
                 for (size, number), count in sorted(tally.items(), reverse=True)
