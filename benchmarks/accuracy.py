@@ -130,28 +130,21 @@ def loops():
 
 def blocks():
     """Larger clusters on lattices, each added to `loops(4)`."""
-    larger = {
-        "`loops(4)`": [],
-        "2 by 3": [cvm.BlockCluster(2, 3)],
-        "3 by 3": [cvm.BlockCluster(3, 3)],
-    }
-    alternating = {
-        "`loops(4)`": [],
-        "2 by 3": [cvm.BlockCluster(2, 3, alternating=True)],
-        "3 by 3": [cvm.BlockCluster(3, 3, alternating=True)],
-    }
-    header("System", *larger, "Noise")
+    sizes = (2, 3), (3, 3), (3, 4)
+    alternating = [cvm.BlockCluster(*size, alternating=True) for size in sizes]
+    whole = [cvm.BlockCluster(*size) for size in sizes[:2]]
+    header("System", "`loops(4)`", *(f"{rows} by {columns}" for rows, columns in sizes), "Noise")
     for title, name, system, added in [
         ("Square, T = 3", "square", spins(3), alternating),
         ("Square, T = 2.6", "square", spins(2.6), alternating),
         ("Square, T = 2.269", "square", spins(2.269), alternating),
-        ("Square, SIS 0.15", "square", epidemic(0.15), larger),
-        ("Triangular, T = 4.5", "triangular", spins(4.5), larger),
-        ("Triangular, SIS 0.1", "triangular", epidemic(0.1), larger),
+        ("Square, SIS 0.15", "square", epidemic(0.15), whole),
+        ("Triangular, T = 4.5", "triangular", spins(4.5), whole),
+        ("Triangular, SIS 0.1", "triangular", epidemic(0.1), whole),
     ]:
-        tried = [cvm.Approximation(cvm.loops(4), more) for more in added.values()]
+        tried = [cvm.Approximation(cvm.loops(4), more) for more in [[], *added]]
         errors, _, noise = on_lattice(name, system, tried)
-        row(title, *(f"{each:.4f}" for each in errors), f"{noise:.4f}")
+        row(title, *(f"{each:.4f}" for each in errors), *[""] * (added is whole), f"{noise:.4f}")
 
 
 def networks():

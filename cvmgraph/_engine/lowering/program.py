@@ -139,6 +139,11 @@ class Fit:
     sweeps: int | None = None
     past: int | None = None  # the position of a target that holds just the earlier times
 
+    @property
+    def scalings(self) -> int:
+        """About how often it scales the table."""
+        return (self.sweeps or _USUAL_SWEEPS) * len(self.targets)
+
 
 SETTLED = 1e-15
 MOST_SWEEPS = 500
@@ -226,9 +231,7 @@ def _work(operation: Operation, sizes: tuple[int, ...]) -> int:
     if isinstance(operation, Contract):
         return math.prod(operation.extents)
     if isinstance(operation, Fit):
-        return (
-            2 * (operation.sweeps or _USUAL_SWEEPS) * len(operation.targets) * sizes[operation.out]
-        )
+        return 2 * operation.scalings * sizes[operation.out]
     return sizes[registers(operation)[0]]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cvmgraph._backends.interface import Backend, Bind, BindsCourses, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
+from cvmgraph._engine.lowering.program import Fit
 from cvmgraph._engine.planning.costs import Cost, cost_of, cost_of_course
 from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan, Store
 from cvmgraph._factors.forms import Form
@@ -44,7 +45,9 @@ def check_backend(backend: object) -> None:
 
 def repays_compiling(cost: Cost, steps: int) -> bool:
     """Whether "auto" compiles: for large steps, or where NumPy would need a second in all."""
-    calls = sum(len(each.group.program.operations) for each in cost.groups)
+    operations = [operation for each in cost.groups for operation in each.group.program.operations]
+    # A fit calls NumPy a few times for each target in each sweep.
+    calls = len(operations) + sum(3 * each.scalings for each in operations if isinstance(each, Fit))
     return cost.operations > _LARGE_STEP or steps * calls > _CALLS_IN_A_SECOND
 
 

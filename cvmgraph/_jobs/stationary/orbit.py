@@ -21,6 +21,9 @@ from cvmgraph._trajectories.pairs import Kind
 _PROBES = 3  # for each state
 _STEPS_IN_A_MOVE = 4  # of the fastest kind
 
+# Settling takes at least about this many steps.
+_USUAL_STEPS = 300
+
 
 def solver_for(
     model: Model,
@@ -133,7 +136,7 @@ class StepOrbit(Orbit):
     def __init__(self, solver: Solver, pairs: Iterable[Kind] = ()) -> None:
         self.model, self._solver = solver.model, solver
         self._wanted = frozenset(map(pair_part, pairs))
-        self.machine = solver.machine(self._wanted)
+        self.machine = solver.machine(self._wanted, _USUAL_STEPS)
         plan = self.machine.plan
         oldest = oldest_reads(plan)
         self._carried = [
@@ -152,7 +155,7 @@ class StepOrbit(Orbit):
         self._work += count
         # The length of the run is not known beforehand, so "auto" chooses again as it grows.
         if self._work > 2 * self._work_at_choice + 100:
-            self.machine = self._solver.machine(self._wanted, self._work)
+            self.machine = self._solver.machine(self._wanted, max(self._work, _USUAL_STEPS))
             self._work_at_choice = self._work
 
     @property
