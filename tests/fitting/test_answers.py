@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.optimize
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cvmgraph as cvm
 from tests.fitting.regression import ising_by_regression
@@ -62,6 +64,25 @@ def test_hidden_nodes_against_a_search_over_enumerations():
         for y in moves
     ]
     assert found.covariance == pytest.approx(np.linalg.inv(curvature) * 4e-8, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:the (fit puts|data)")
+@settings(max_examples=10)
+@given(seed=st.integers(0, 10**6), hidden=st.sampled_from([0, 0.5]))
+def test_no_values_nearby_fit_better(seed, hidden):
+    random, names = np.random.default_rng(seed), ["infection", "recovery", "spontaneous"]
+    truth, guess = (
+        cvm.SIS(TREE, **dict(zip(names, random.uniform(0.05, 0.6, 3), strict=True))) for _ in "12"
+    )
+    [states] = sampled(truth, 6, [0.5, 0.5], 1, seed)
+    run = np.ma.array(states, mask=random.random(states.shape) < hidden)
+    found = cvm.fit(guess, names, run, initial=[0.5, 0.5], threads=1)
+    assert found.converged
+    for change in 0.003 * np.vstack([np.eye(3), -np.eye(3)]):
+        values = np.clip(list(found.values.values()) + change, 1e-9, 1 - 1e-9)
+        near = truth.replace(**dict(zip(names, values, strict=True)))
+        other = cvm.fit(near, [], run, initial=[0.5, 0.5], threads=1)
+        assert other.log_evidence < found.log_evidence + 1e-6
 
 
 def spins(count):

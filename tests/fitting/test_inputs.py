@@ -1,6 +1,7 @@
 """What `fit` takes, what it refuses, and what it warns of."""
 
 import math
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import cvmgraph as cvm
+from cvmgraph._jobs.fitting import estimating, evidence
 from tests.fitting.sampling import as_observations, sampled
 from tests.fitting.test_answers import PAIR, TREE, spins, trials
 
@@ -117,6 +119,13 @@ def test_a_likelihood_that_rises_without_end():
     assert found.standard_errors == {"field": math.inf}
 
 
+def test_a_straight_slope_is_not_taken_for_flat():
+    model, states = spins(1).replace(field=300), np.array([[1], [-1], [1]])
+    with pytest.warns(cvm.Caution, match="did not converge"):
+        cvm.fit(model, ["field"], states, bounds={"field": (None, 301)}, max_iterations=1)
+    assert cvm.fit(model, ["field"], states).values["field"] == pytest.approx(0, abs=1e-6)
+
+
 def test_a_start_on_a_saddle_is_left():
     """The coupling to a hidden spin matters only as its square."""
     truth = cvm.KineticIsing(PAIR, beta=1, coupling=1.2)
@@ -138,6 +147,23 @@ def test_too_few_iterations(errors):
         )
     assert not found.converged
     assert "NOT converged" in repr(found)
+
+
+def test_messages_that_do_not_settle(monkeypatch):
+    monkeypatch.setattr(evidence, "_MOST_SWEEPS", 1)
+    seen = [("ann", 2, "I"), ("ed", 2, "S")]
+    for names in ["infection"], []:
+        with pytest.warns(cvm.Caution, match="posterior does not settle"):
+            assert not cvm.fit(FLU, names, seen, initial=START, max_iterations=1).converged
+
+
+def test_long_work_is_announced(monkeypatch):
+    monkeypatch.setattr(estimating, "_LONG", 0)
+    model, states = trials([3] * 60)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(cvm.Caution, match=r"60 values take.*standard_errors=False"):
+            cvm.fit(model, {"infection": "each"}, states)
 
 
 def test_errors_that_need_too_much_memory_are_refused(monkeypatch):

@@ -65,7 +65,7 @@ def _sorted_by(kinds: Integers) -> list[Integers]:
 
 @attrs.frozen(eq=False)
 class Curvature:
-    """`axes` has a column for each eigenvector, of the length of one standard error."""
+    """`axes` has a column for each eigenvector, as long as a standard error unless it is flat."""
 
     axes: Any  # sparse (values, values)
     eigenvalues: Floats
@@ -81,6 +81,10 @@ class Curvature:
     def distance(self, gradient: Floats) -> float:
         """To the minimum, in standard errors."""
         return float(np.linalg.norm((self.axes.T @ gradient)[~self.flat]))
+
+    def slides(self, gradient: Floats) -> bool:
+        """Whether the cost still falls along a direction in which it has no curvature."""
+        return bool(np.linalg.norm((self.axes.T @ gradient)[self.flat]) > 1)
 
     def newton_step(self, gradient: Floats) -> Floats:
         return np.asarray(-(self.axes @ ((self.axes.T @ gradient) * ~self.flat)))
@@ -139,5 +143,6 @@ def _decomposed(matrix: Floats, spans: Floats) -> tuple[Floats, Floats, Any, Any
     least = max(_LEAST_EIGENVALUE, 3 * noise)
     flat = np.abs(eigenvalues) < least
     loose = (vectors[:, flat] ** 2).sum(axis=1) > _LEAST_SHARE
+    scales = np.where(idle, spans * (least / _LEAST_CURVATURE) ** 0.5, scales)
     axes = scales[:, None] * vectors / np.sqrt(np.maximum(np.abs(eigenvalues), least))
     return axes, eigenvalues, flat, loose, loose & ~idle

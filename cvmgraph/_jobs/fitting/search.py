@@ -14,13 +14,14 @@ from cvmgraph._jobs.fitting.angles import Angles
 from cvmgraph._jobs.fitting.curvature import Curvature, Pattern, curvature_of
 from cvmgraph._jobs.fitting.objective import Objective, Point
 from cvmgraph._support.arrays import Booleans, Floats
-from cvmgraph._support.errors import Error
+from cvmgraph._support.errors import Error, InvalidValueError
 
 # Distances to the minimum, in standard errors: enough for a result, and the least worth seeking.
 _CONVERGED, _FINEST = 1e-3, 1e-6
 # Within this distance, Newton's steps need no line search, whose costs would differ by rounding.
 _NEAR = 0.1
 _MOST_ROUNDS = 30
+_UNSETTLED = "the posterior does not settle"
 # What a model or a user's rule raises for values at which it is not defined.
 _REFUSALS = (Error, ArithmeticError, ValueError)
 
@@ -65,7 +66,7 @@ class Search:
             curvature, before = self._curvature(), self._at
             if curvature is None:
                 self._descend(self._by_units(), length)
-            elif curvature.falling.any() or self._distance(curvature) > _NEAR:
+            elif self._astray(curvature) or self._distance(curvature) > _NEAR:
                 self._descend_by(curvature, length)
             else:
                 # A ridge looks flat only from its very top.
@@ -80,7 +81,7 @@ class Search:
                 break
         else:
             curvature = self._curvature()
-        if curvature is None or curvature.falling.any():
+        if curvature is None or self._astray(curvature):
             return self._outcome(False, None)
         return self._outcome(self._distance(curvature) <= _CONVERGED, curvature)
 
@@ -90,6 +91,10 @@ class Search:
 
     def _distance(self, curvature: Curvature) -> float:
         return curvature.distance(self._gradient)
+
+    def _astray(self, curvature: Curvature) -> bool:
+        """Whether the curvature points to no minimum."""
+        return bool(curvature.falling.any()) or curvature.slides(self._gradient)
 
     def _by_units(self) -> Any:
         return sparse.diags(0.3 * self._angles.units(self._at))
@@ -101,7 +106,7 @@ class Search:
             self._refusal = str(error)
             return None
         if self._point.settled and not point.settled:
-            self._refusal = "the posterior does not converge there"
+            self._refusal = _UNSETTLED
             return None
         return point
 
@@ -176,7 +181,9 @@ class Search:
         steps = np.clip(angles.room(self._at) / 100, 1e-5 * units, 1e-4 * units)
 
         def gradient(at: Floats) -> Floats:
-            return self._objective(angles.values(at)).slopes * angles.slopes(at)
+            if not (point := self._objective(angles.values(at))).settled:
+                raise InvalidValueError(_UNSETTLED)
+            return point.slopes * angles.slopes(at)
 
         if not self._point.settled:
             return None
