@@ -212,7 +212,8 @@ def _triple(entry: Any) -> tuple[Any, ...]:
 
 def _time(time: Any, steps: int) -> int:
     if isinstance(time, bool) or not isinstance(time, Real) or not float(time).is_integer():
-        raise InvalidValueError(f"the time is {time!r}; give a whole number of steps")
+        dates = "" if isinstance(time, Real) else "; read_observations takes dates from a file"
+        raise InvalidValueError(f"the time is {time!r}; give a whole number of steps{dates}")
     step = int(float(time))
     if step < 0:
         raise InvalidValueError(f"the time is {step}; count from the start, which is time 0")
