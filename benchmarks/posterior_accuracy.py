@@ -178,7 +178,7 @@ def main():
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=NETWORKS)
     parser.add_argument("--shares", nargs="+", type=float, default=[1, 0.3], help="of nodes seen")
     parser.add_argument("--outbreaks", type=int, default=150, help="for each row")
-    parser.add_argument("--splits", type=int, default=20, help="of the women into halves")
+    parser.add_argument("--splits", type=int, default=10, help="of the women into halves")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", ".*did not converge")  # The table says it.
     {"trees": trees, "sources": sources, "family": family}[options.study](options)

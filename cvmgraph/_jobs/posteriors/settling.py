@@ -8,10 +8,11 @@ import attrs
 
 from cvmgraph._jobs.posteriors.sweeps import Sweeper
 
-# The damping, and whether to blend sweeps. Each way has runs that only it brings to an end.
+# The damping, and whether to blend sweeps. Plain damping leads on from where a blend is stuck.
 _WAYS = ((0.0, True), (0.5, False), (0.5, True), (0.8, False), (0.8, True))
-# A way has stalled when so many sweeps, and more if they are damped, gain less than a fifth.
-_PATIENCE = 40
+# A way has stalled when so many sweeps, and more if they are damped, fail to shrink the change by
+# this factor. More is asked of plain sweeps, since a blend would speed up their creeping.
+_PATIENCE, _GAIN, _PLAIN_GAIN = 40, 0.8, 0.1
 # Before these have passed, the messages are too far off for a blend to help.
 _PLAIN_SWEEPS = 3
 
@@ -39,7 +40,8 @@ def settle(
         advance(percent - shown)
         shown = percent
 
-        least, stalled = (change, 0) if change < 0.8 * least else (least, stalled + 1)
+        gained = change < least * (_GAIN if blends else _PLAIN_GAIN)
+        least, stalled = (change, 0) if gained else (least, stalled + 1)
         if stalled > _PATIENCE / (1 - damping):
             (damping, blends), mixer, least = next(ways), None, math.inf
         if blends and depth and sweep > _PLAIN_SWEEPS and change > tolerance:
