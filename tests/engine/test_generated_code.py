@@ -119,6 +119,11 @@ def test_tiny_chances_stay_accurate_where_stages_hand_on_only_what_can_happen():
     assert max(port.repeats for ports in unrolled for port in ports) < 60
 
 
+def test_a_row_keeps_only_the_entries_asked_for_even_if_that_saves_no_room():
+    port = storage.Access(1, 4, in_order=True, distant=False, vast=False)
+    assert port.keeping(frozenset([0, 1, 3])).entries == (0, 1, 3, -1)
+
+
 def test_a_vast_store_is_streamed_even_to_a_memory_that_starts_within_a_line(monkeypatch):
     monkeypatch.setattr(storage, "_NEAR", 0)
     monkeypatch.setattr(storage, "_VAST", 0)

@@ -42,10 +42,10 @@ class Access:
         return self.width if self.entries is None else len(self.entries)
 
     def keeping(self, entries: Entries) -> "Access":
-        if entries is None:
+        if entries is None or len(entries) == self.width:
             return self
-        padded = *sorted(entries), *[-1] * (-len(entries) % (RUN if len(entries) > 2 else 1))
-        return attrs.evolve(self, entries=padded) if len(padded) < self.width else self
+        padding = [-1] * (-len(entries) % (RUN if len(entries) > 2 else 1))
+        return attrs.evolve(self, entries=(*sorted(entries), *padding)[: self.width])
 
 
 def possible_moves(factor: Form | None) -> bytes | None:

@@ -4,7 +4,6 @@ The choice follows from the plan and from the pattern of the factors, never from
 what is cached, so the same work gives the same bits.
 """
 
-import functools
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -40,6 +39,7 @@ class Unrolled:
 
 
 Translated = tuple[Unrolled | Encoded, Arrays]
+_Choice = tuple[dict[int, Unrolled], Sequence[tuple[Access, ...]]]
 _Known = tuple[tuple[int, Entries], ...]
 
 
@@ -82,14 +82,17 @@ class Translator:
         ]
         # Whether the code may need a memory that starts on a cache line.
         self.streams = any(each.vast for ports in self._accesses for each in ports)
-        self._planned = functools.lru_cache(maxsize=64)(self._plan)
+        self._latest: tuple[object, _Choice] | None = None
 
     def translate(self, factors: Sequence[Form | None], steps: int) -> list[Translated]:
         """The code of each group, and the arrays that it reads in so many steps."""
         found = {at: self._pattern(at, factors[at], steps) for at in self._candidates}
         patterns = tuple((at, each[0]) for at, each in found.items() if each is not None)
         moves = tuple(map(possible_moves, factors)) if self._hidden else ()
-        unrolled, accesses = self._planned(patterns, moves)
+        latest = self._latest
+        if latest is None or latest[0] != (patterns, moves):
+            latest = self._latest = (patterns, moves), self._choose(patterns, moves)
+        unrolled, accesses = latest[1]
         translated: list[Translated] = []
         for at, (group, factor) in enumerate(zip(self._groups, factors, strict=True)):
             if at in unrolled and (each := found[at]):
@@ -116,9 +119,9 @@ class Translator:
             return None
         return for_unrolling(factor, steps, search)
 
-    def _plan(
+    def _choose(
         self, patterns: Sequence[tuple[int, Pattern | None]], moves: Sequence[bytes | None]
-    ) -> tuple[dict[int, Unrolled], Sequence[tuple[Access, ...]]]:
+    ) -> _Choice:
         known = self._supports(moves)
         traces: dict[int, Trace] = {}
         left = self._budget

@@ -31,9 +31,13 @@ class Pace:
     _done: int = 0
     _spent: float = 0.0
     _latest: float = 0.0
-    _last: tuple[float, float] = attrs.Factory(_clocks)
+    _last: tuple[float, float] = attrs.field()
     _slow: bool = False
     _missed: bool = False
+
+    @_last.default
+    def _now(self) -> tuple[float, float]:
+        return _clocks()
 
     def note(self, worst: Violation) -> None:
         """Call it after each step. A slow run need not end before its first miss is told."""
