@@ -54,7 +54,7 @@ ROWS = [
     Row("Building that Engine", "one of its runs", work.building_loops, 5),
     Row("Potts with 3 states, N = 100,000", OURS, other(cvm.diamond(), work.potts, 0)),
     Row("depth(3), N = 100,000", OURS, other(cvm.depth(3))),
-    Row("DMP, N = 100,000", OURS, other(cvm.dmp())),
+    Row("DMP, N = 10,000", OURS, partial(work.against_diamond, 10**4, cvm.dmp())),
     Row("SIR, diamond, N = 100,000", OURS, other(cvm.diamond(), work.built_in_sir, work.SEEDED)),
     Row("read_network, a million edges", "pandas, networkx", partial(work.reading, 10**6), 1.3),
     Row("networkx graph to result, N = 1,000", C, work.from_networkx, 10),

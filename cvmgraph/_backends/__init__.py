@@ -1,1 +1,1 @@
-"""Back ends run a plan on flat arrays: NumPy to read, Numba for speed."""
+"""Back ends run a plan on flat arrays: NumPy to read, generated code for speed."""
