@@ -26,8 +26,8 @@ from cvmgraph._factors.forms import Form, Products, Waves, rule_of
 _SHORT, _LONGEST = 3000, 24_000  # for a group: with however few members, and with however many
 _FOR_A_MEMBER = 25  # of a group, or of the largest stage
 _IN_ALL = 100_000
-# A group that takes a smaller share of the work is left to the loops.
-_SHARE = 1 / 256
+# A group with both a smaller share of the work and fewer members is left to the loops.
+_SHARE, _CROWD = 1 / 256, 64
 # A larger factor is not searched for a pattern.
 _LARGEST_FACTOR = 2**16
 _MANY = 4  # members
@@ -66,7 +66,7 @@ class Translator:
         worthy = {
             group
             for group, work, written in zip(groups, works, self._written, strict=True)
-            if work >= least and _can_unroll(group, written)
+            if (work >= least or group.members >= _CROWD) and _can_unroll(group, written)
         }
         largest = max(
             (sum(each.members for each in stage if each in worthy) for stage in stages), default=0
@@ -130,7 +130,8 @@ class Translator:
             found = trace(group.program, pattern, known[at], _limit(group)) if left > 0 else None
             if found and found.length <= _limit(group):
                 traces[at] = found
-                left -= found.length
+            # Tracing in vain takes time too.
+            left -= traces[at].length if at in traces else _limit(group) // 8
         accesses = self._accesses
         if self._hidden:
             kept = self._needed(traces, known)

@@ -6,7 +6,7 @@ few values are alive at once and nothing is computed that no result needs.
 
 import functools
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from cvmgraph._backends.compiled.assembly import NUMBER, ROW, Code, Pointer, Value, vector
 from cvmgraph._backends.compiled.factors import FREE
@@ -148,31 +148,20 @@ class _Block:
             return self._rows[number][0][repeat * port.stride + place]
         return self._rows[number][repeat][place]
 
-    def _start(self, number: int, member: Value, offset: int) -> Pointer:
-        """The row that the port lists so many places after the first of a member."""
+    def _starts(self, number: int, member: Value, offsets: Iterable[int]) -> list[Pointer]:
+        """The rows that the port lists so many places after the first of a member."""
         port, places = self._ports[number], self._code.arguments[2] + 2 * number
-        rows = places[1].pointer(ROW) + member * port.repeats
-        return places[0].pointer(NUMBER) + rows[offset] * port.stride
+        store, rows = places[0].pointer(NUMBER), places[1].pointer(ROW) + member * port.repeats
+        return [store + rows[offset] * port.stride for offset in offsets]
 
     def _rows_of(self, number: int) -> list[_Rows]:
         """Rows that come in order count as one long row."""
         port, lanes = self._ports[number], self._lanes
+        starts = functools.partial(self._starts, number, self._first)
         if port.in_order:
-            length = port.repeats * port.stride
-            first = functools.partial(self._start, number, self._first, 0)
-            return [self._successive(first, length)]
-
-        def starts(repeat: int) -> list[Pointer]:
-            offsets = range(repeat, lanes * port.repeats, port.repeats)
-            places = self._code.arguments[2] + 2 * number
-            store = places[0].pointer(NUMBER)
-            rows = places[1].pointer(ROW) + self._first * port.repeats
-            return [store + rows[offset] * port.stride for offset in offsets]
-
-        return [
-            _Rows(functools.partial(starts, repeat), port.stride, lanes)
-            for repeat in range(port.repeats)
-        ]
+            return [self._successive(lambda: starts([0])[0], port.repeats * port.stride)]
+        offsets = (range(at, lanes * port.repeats, port.repeats) for at in range(port.repeats))
+        return [_Rows(functools.partial(starts, each), port.stride, lanes) for each in offsets]
 
     def _successive(self, start: Callable[[], Pointer], length: int) -> _Rows:
         def starts() -> list[Pointer]:
@@ -195,7 +184,7 @@ class _Block:
         member = (self._first + AHEAD).smaller(last)
 
         def fetch(number: int, offset: int) -> None:
-            start, stride = self._start(number, member, offset), self._ports[number].stride
+            start, stride = self._starts(number, member, [offset])[0], self._ports[number].stride
             aligned = LINE % stride == 0 or stride % LINE == 0
             for place in [*range(0, stride, LINE), *[stride - 1] * (not aligned)]:
                 (start + place).prefetch()
@@ -205,7 +194,7 @@ class _Block:
             if number in self._streamed:
                 continue
             if port.distant and port.in_order:
-                start = self._start(number, self._first, 0) + max(size, _STREAM)
+                start = self._starts(number, self._first, [0])[0] + max(size, _STREAM)
                 yield from (functools.partial(_fetch, start, x) for x in range(0, size, LINE))
             elif port.distant and size:
                 for offset in range(self._lanes * port.repeats):
