@@ -44,6 +44,8 @@ class WiredModel(Differentiable[Step]):
 
     # Settings of which just one is given.
     _alternatives: ClassVar[tuple[str, ...]] = ()
+    # Whether the constructor takes `states` and `values`.
+    _takes_states: ClassVar[bool] = True
 
     _wiring: Wiring
     _states: States
@@ -138,10 +140,12 @@ class WiredModel(Differentiable[Step]):
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments, but for the graph."""
-        return dict(self._settings)
+        states = {"states": self.states, "values": self._states.values}
+        return {**self._settings, **(states if self._takes_states else {})}
 
     def _described(self) -> dict[str, object]:
-        return {name: setting.description for name, setting in self._settings.items()}
+        described = {name: setting.description for name, setting in self._settings.items()}
+        return {**({"states": len(self.states)} if self._takes_states else {}), **described}
 
     def _described_time(self) -> dict[str, object]:
         if self._step_length is not None:

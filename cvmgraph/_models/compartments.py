@@ -99,8 +99,7 @@ class Compartments(WiredModel[ContagionStep]):
         return by_contact[0] if len(by_contact) == 1 else super()._control
 
     def _arguments(self) -> dict[str, Any]:
-        declared = {"states": self.states, "transitions": self._transitions}
-        return {**self._settings, **declared, "values": self._states.values}
+        return {**super()._arguments(), "transitions": self._transitions}
 
     def _described(self) -> dict[str, object]:
         arrows = ", ".join(f"{each._arrow()}: {each.rate}" for each in self._transitions)

@@ -187,14 +187,12 @@ class Dynamics(WiredModel[_Step]):
 
     def _arguments(self) -> dict[str, Any]:
         return {
-            "states": self.states,
             "rule": self._given,
-            "values": self._states.values,
             "takes_time": self._takes_time,
             "homogeneous": self._homogeneous,
             "reads_own_state": self._stated_reading,
             "parameters": self._named,
-            **self._settings,
+            **super()._arguments(),
         }
 
     def _remade(self, arguments: dict[str, Any]) -> "Dynamics":

@@ -51,6 +51,8 @@ class KineticIsing(GlauberModel):
             Functions of `t` get a real time.
     """
 
+    _takes_states = False
+
     def __init__(
         self,
         graph: Any,

@@ -133,6 +133,7 @@ class Threshold(_Deciding):
     """
 
     _alternatives = ("count", "share")
+    _takes_states = False
 
     def __init__(
         self,
@@ -159,12 +160,6 @@ class Threshold(_Deciding):
 
     def initial_marginals(self, initial: Any) -> Floats:
         return read_start(initial, self._wiring, self._states, default=0)
-
-    def _arguments(self) -> dict[str, Any]:
-        return dict(self._settings)
-
-    def _described(self) -> dict[str, object]:
-        return {name: setting.description for name, setting in self._settings.items()}
 
     def _decide(self, batch: OpinionBatch, scores: Floats) -> Floats:
         on = scores[:, :, 1] >= _needed(batch)[:, None, None]

@@ -103,12 +103,6 @@ class Opinion(WiredModel[OpinionStep]):
         acting = np.broadcast_to(self._step(1).weights != 0, wiring.slot_count)
         return not np.bincount(self._network.owners[acting], minlength=wiring.size).all()
 
-    def _arguments(self) -> dict[str, Any]:
-        return {**self._settings, "states": self.states, "values": self._states.values}
-
-    def _described(self) -> dict[str, object]:
-        return {"states": len(self.states), **super()._described()}
-
     def _read_step(self, time: float) -> OpinionStep:
         by_node = {name: self._numbers(name, time) for name in self._settings}
         weights, by_node["weight"] = self._add_up(by_node["weight"], time)

@@ -75,12 +75,6 @@ class KineticPotts(GlauberModel):
         settings = glauber_settings(wiring, beta, temperature, coupling, fields, keep)
         super().__init__(wiring, known, settings, continuous)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {**super()._arguments(), "states": self.states, "values": self._states.values}
-
-    def _described(self) -> dict[str, object]:
-        return {"states": len(self.states), **super()._described()}
-
     def _forms(self, nodes: Integers, slots: Integers, step: GlauberStep) -> Sequence[Offer]:
         batch, count = self._batch(nodes, slots, step), len(self.states)
         width = count * (count + 1 if batch.reads_own_state else 2)
