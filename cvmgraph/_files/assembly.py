@@ -8,8 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._files.listing import EDGE_BYTES, Listing, Source, shown
+from cvmgraph._files.listing import Listing
 from cvmgraph._files.names import node_labels
+from cvmgraph._files.source import EDGE_BYTES, Source, shown
 from cvmgraph._files.text import option
 
 Pair = tuple[Any, Any]
@@ -22,8 +23,10 @@ def assemble(source: Source, listing: Listing) -> Any:
     import networkx as nx
 
     source.reserve(EDGE_BYTES * len(listing.sources))
-    directed = bool(listing.directed) if source.directed is None else source.directed
-    if source.zeros == "drop" and 0 in listing.weights:
+    directed = (
+        bool(listing.directed) if source.options.directed is None else source.options.directed
+    )
+    if source.options.zeros == "drop" and 0 in listing.weights:
         listing = listing.take([k for k, weight in enumerate(listing.weights) if weight != 0])
     if not listing.nodes and not listing.sources:
         raise source.error("there is no node in the file; give a network")
@@ -38,7 +41,9 @@ def assemble(source: Source, listing: Listing) -> Any:
             for k, _ in mentions:
                 values[k] = {} if k > mentions[0][0] else merged
     graph = nx.DiGraph() if directed else nx.Graph()
-    graph.graph.update(listing.timing, **({"keep_zeros": True} if source.zeros == "keep" else {}))
+    graph.graph.update(
+        listing.timing, **({"keep_zeros": True} if source.options.zeros == "keep" else {})
+    )
     graph.add_nodes_from(zip(nodes, listing.nodes.values(), strict=True))
     graph.add_edges_from(zip(*columns, strict=True))
     if repeats := sum(k not in mirrored for mentions in groups.values() for k, _ in mentions[1:]):
@@ -148,7 +153,7 @@ def _report_repeats(
 ) -> None:
     weighted = any(weight is not None for weight in listing.weights)
     mirrored = any(len({against for _, against in own}) > 1 for own in groups.values())
-    unsure = mirrored and listing.directed is None and source.directed is None
+    unsure = mirrored and listing.directed is None and source.options.directed is None
     unsure = unsure and (weighted or not listing.meetings)
     how = "each counts as one edge"
     if listing.steps:

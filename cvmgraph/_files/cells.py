@@ -1,4 +1,4 @@
-"""Split a text into rows of cells, with the delimiter that it uses."""
+"""The table of cells behind edge lists, matrices, adjacency lists and tables of nodes."""
 
 import contextlib
 import csv
@@ -10,9 +10,9 @@ from typing import Any
 
 import attrs
 
-from cvmgraph._files.decimals import is_number
-from cvmgraph._files.headings import TITLE_ROWS, is_default_header, named_ends
-from cvmgraph._files.listing import EDGE_BYTES, Source, shown
+from cvmgraph._files.decimals import is_number, read_numbers
+from cvmgraph._files.headings import TITLE_ROWS, named_ends
+from cvmgraph._files.source import EDGE_BYTES, Source, shown
 
 _COMMENT = ("#", "%", "//", "```")
 _WORD = re.compile(r""""([^"]*)"(?!\S)|'([^']*)'(?!\S)|“([^“”]*)”|(#.*)|(\S+)""")
@@ -24,27 +24,41 @@ _END = "\x01"  # no decoded text holds it
 class Table:
     """The rows that hold something, without their empty last cells."""
 
+    source: Source
     rows: Sequence[list[str]]
     lines: Sequence[int]
     delimiter: str  # a space stands for any run of white space
     comments: Sequence[str]  # those above the first row, without their marks
+    quoted: bool  # the last row starts with a quote, as R writes the names of rows
+    header: Sequence[str] = ()
 
     def below(self, count: int) -> "Table":
         return attrs.evolve(self, rows=self.rows[count:], lines=self.lines[count:])
 
-    def without(self, header: list[str]) -> "Table":
-        """Files that were joined end to end repeat their header."""
-        if header not in self.rows:
-            return self
-        kept = [k for k, row in enumerate(self.rows) if row != header]
+    def beyond(self, count: int) -> "Table":
+        """Without the first columns."""
         return attrs.evolve(
-            self, rows=[self.rows[k] for k in kept], lines=[self.lines[k] for k in kept]
+            self, rows=[row[count:] for row in self.rows], header=self.header[count:]
         )
 
-    def lacks_numbers(self, width: int) -> bool:
-        """Whether one of the first columns holds words only."""
-        columns = (self.column(k, 1000) for k in range(min(width, 9)))
-        return any(any(column) and not any(map(is_number, column)) for column in columns)
+    def headed(self) -> "Table":
+        """With the first row as the header. Files that were joined end to end repeat it."""
+        header, body = self.rows[0], attrs.evolve(self.below(1), header=self.rows[0])
+        # Numbers that count the columns may also be a row of data.
+        if is_number(header[0]) or header not in body.rows:
+            return body
+        kept = [k for k, row in enumerate(body.rows) if row != header]
+        return attrs.evolve(
+            body, rows=[body.rows[k] for k in kept], lines=[body.lines[k] for k in kept]
+        )
+
+    def numbers(self, cells: Sequence[str], what: str) -> list[float | None]:
+        """The number in the cell of each row, or None where it is missing."""
+        return read_numbers(self.source, cells, self.lines, self.delimiter, what)
+
+    def error(self, row: int, message: str) -> Exception:
+        """A refusal that names the file and the line of this row."""
+        return self.source.error(message, self.lines[row])
 
     def column(self, index: int, most: int | None = None) -> list[str]:
         rows = self.rows if most is None else self.rows[:most]
@@ -81,22 +95,8 @@ def split_table(source: Source) -> Table:
         numbers, rows = list(itertools.compress(numbers, rows)), list(filter(None, rows))
     if rows:
         _check_comments(source, {top + 1 + k: x for k, x in skipped.items()}, rows, delimiter)
-        if _lacks_corner(source, lines[:99], rows[:99]):
-            rows[0].insert(0, "")
-    return Table(_without_margin(rows), numbers, delimiter, comments)
-
-
-def _lacks_corner(source: Source, lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
-    """R's `write.table` and a printed table put no heading above the names of the rows."""
-    if {len(row) for row in rows[1:]} != {len(rows[0]) + 1} or source.options.header is False:
-        return False
-    if lines[0][0] == '"' and all(re.match(r'"\d+"|$', line) for line in lines[1:]):
-        return True
-    counted = len(rows) > 2 and is_default_header([row[0] for row in rows[1:]])
-    if counted and (named_ends(rows[0]) or is_default_header(rows[0])) and len(rows[0]) < 4:
-        source.warn("the first column has no heading, and was skipped as row numbers")
-        return True
-    return False
+    quoted = bool(lines) and lines[-1].startswith('"')
+    return Table(source, _without_margin(rows), numbers, delimiter, comments, quoted)
 
 
 def _without_dictionary(line: str) -> str:

@@ -6,11 +6,15 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from cvmgraph._files.listing import Source, shown
+from cvmgraph._files.source import Source, shown
 from cvmgraph._files.text import option
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
 TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+
+# Only what `str(int(text))` gives back, so that no two names become one number. Longer integers
+# could be chosen to share one hash.
+is_integer = re.compile(r"0|-?[1-9][0-9]{0,18}").fullmatch
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -89,13 +93,16 @@ def plain_numbers(
     doubtful = next((cell for cell in distinct if "," in cell or "." in cell), None)
     if len(marks) == 2 and doubtful:
         doubt = f"{shown(doubtful)} may hold a decimal mark or a mark of thousands"
-        remedy = f"name the decimal mark with {option('decimal')}"
         written = {sign for sign in ".," if any(sign in cell for cell in distinct)}
         if delimiter == ";" and len(written) == 1:
             mark = written.pop()
-            source.warn(f"{doubt}, and was read as a decimal; {remedy}", line(doubtful))
+            source.doubt(
+                f"{doubt}, and was read as a decimal", "decimal", mark, line=line(doubtful)
+            )
         elif "," in written:
-            raise source.error(f"{doubt}; {remedy}", line(doubtful))
+            raise source.error(
+                f"{doubt}; name the decimal mark with {option('decimal')}", line(doubtful)
+            )
     plain = {cell: cell.translate(_PLAIN[mark]) for cell in distinct}
     for cell, text in plain.items():
         if math.isinf(float(text)):

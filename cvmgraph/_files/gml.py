@@ -4,16 +4,9 @@ import html
 import re
 from typing import Any
 
-from cvmgraph._files.decimals import weight_of
-from cvmgraph._files.listing import (
-    MOST_DEPTH,
-    Listing,
-    Record,
-    Source,
-    declared_listing,
-    is_integer,
-    shown,
-)
+from cvmgraph._files.decimals import is_integer
+from cvmgraph._files.listing import Listing, Record, declared_listing, declared_nodes, take_weight
+from cvmgraph._files.source import MOST_DEPTH, Source, shown
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -30,8 +23,7 @@ def read_gml(source: Source) -> Listing:
     flag = str(_fields(graphs[0]).get("directed", "")).lower()
     if flag not in ("", "0", "1", "true", "false"):
         raise source.error(f"directed is {shown(flag)}; give 0 or 1")
-    nodes: dict[str, dict[str, Any]] = {}
-    records = []
+    nodes, records = [], []
     for key, line, entries in graphs[0]:
         if key not in ("node", "edge"):
             continue
@@ -41,14 +33,15 @@ def read_gml(source: Source) -> Listing:
             raise source.error(f"the {key} lacks its {' or '.join(needed)}; add it", line)
         names = [str(fields.pop(name)) for name in needed]
         if key == "edge":
-            weight = fields.pop("weight" if "weight" in fields else "value", None)
-            weight = None if weight is None else weight_of(source, weight, line)
+            weight = take_weight(source, fields, line)
             records.append(Record(names[0], names[1], weight, flag in ("0", "false"), fields))
-        elif nodes.setdefault(names[0], fields) is not fields:
-            raise source.error(f"two nodes have the id {shown(names[0])}; change one", line)
+        else:
+            nodes.append((names[0], fields, line))
     # Without the flag the graph is undirected, yet its edges may be asked for as arcs.
     directed = flag in ("1", "true") if flag else None
-    return declared_listing(source, nodes, records, directed=directed, by_label=True)
+    return declared_listing(
+        source, declared_nodes(source, nodes), records, directed=directed, by_label=True
+    )
 
 
 def _parse(source: Source) -> Entries:

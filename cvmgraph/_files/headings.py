@@ -105,3 +105,9 @@ def role_of(heading: str) -> str | None:
     """What a column holds, if it is not an end of the edge and its heading tells."""
     text = word(heading)
     return next((role for role, words in _ROLES.items() if re.fullmatch(words, text)), None)
+
+
+def tool_header(row: Sequence[str]) -> int | None:
+    """For a header that only counts its columns, how many columns of row numbers come first."""
+    skip = len(list(itertools.takewhile(is_index, row)))
+    return skip if len(row) > skip + 1 and is_default_header(row[skip:]) else None

@@ -1,92 +1,12 @@
-"""What every reader of networks takes and gives: a `Source` in, a `Listing` out."""
+"""What every reader of networks gives: the nodes and edges as a file lists them."""
 
-import os
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 
-from cvmgraph._files.text import decode_text, read_bytes
-from cvmgraph._files.workbooks import is_workbook, sheet_text
-from cvmgraph._support.caution import caution
-from cvmgraph._support.errors import InvalidValueError, TooLargeError
-from cvmgraph._support.memory import require_memory
-
-MOST_DEPTH = 100
-MOST_UNNAMED_NODES = 10**6
-# Peak bytes, from the text to the networkx graph.
-EDGE_BYTES = 1000
-NODE_BYTES = 600
-
-
-@attrs.frozen(kw_only=True)
-class TableOptions:
-    """The arguments of `read_network` that only edge lists and matrices in text use."""
-
-    step_length: Fraction | None = None
-    layout: str | None = None
-    columns: tuple[str, ...] | None = None
-    header: bool | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_format: str | None = None
-    missing: frozenset[str] | None = None
-    in_seconds: bool = False  # the step's length was given as a duration
-
-
-@attrs.frozen
-class Source:
-    """A file's text, what the user says about it, and the way to speak of it."""
-
-    name: str
-    text: str
-    options: TableOptions
-    directed: bool | None = None
-    zeros: str | None = None
-
-    def error(self, message: str, line: int | None = None) -> InvalidValueError:
-        return InvalidValueError(self._place(message, line))
-
-    def warn(self, message: str, line: int | None = None) -> None:
-        caution(self._place(message, line))
-
-    def reserve(self, size: float) -> None:
-        require_memory(size, f"reading {self.name}", "give a part of it")
-
-    def node_count(self, text: str, line: int) -> int:
-        """The number of nodes that a header promises, if the file can bear it out."""
-        if not re.fullmatch(r"[0-9]{1,99}", text):
-            raise self.error(f"{shown(text)} is no number of nodes; give a whole number", line)
-        most = MOST_UNNAMED_NODES + len(self.text)
-        if int(text) > most:
-            message = (
-                f"the header promises {int(text):,} nodes, and the limit for a file of this size "
-                f"is {most:,}; correct the header"
-            )
-            raise TooLargeError(self._place(message, line))
-        self.reserve(int(text) * NODE_BYTES)
-        return int(text)
-
-    def _place(self, message: str, line: int | None) -> str:
-        return f"{self.name}{'' if line is None else f', line {line}'}: {message}"
-
-
-def open_source(
-    path: str | os.PathLike[str], encoding: str | None, options: TableOptions, *, sheet: str
-) -> Source:
-    name, data = read_bytes(path, expansion=40)
-    if is_workbook(data):
-        text, options = sheet_text(name, data, sheet), attrs.evolve(options, delimiter="\t")
-    else:
-        text = decode_text(name, data, encoding)
-    if not text.isascii():
-        # macOS writes é as two characters, and other systems as one. They are joined in short
-        # runs, since the time to sort a run of accents grows as its square.
-        text = re.sub(r".?[^\0-\x7f]{1,200}", lambda x: unicodedata.normalize("NFC", x[0]), text)
-    return Source(name, text, options)
+from cvmgraph._files.decimals import is_integer, weight_of
+from cvmgraph._files.source import Source, shown
 
 
 class Record(NamedTuple):
@@ -137,10 +57,43 @@ def listing_of(
     return Listing(*zip(*records, strict=True), directed=directed, nodes=nodes)
 
 
-def shown(text: object) -> str:
-    """A piece of a file, short enough for a message."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+def matrix_records(source: Source, nodes: Sequence[str], records: list[Record]) -> list[Record]:
+    """The edges of a matrix's entries. They are undirected if it is symmetric."""
+    entries = {record[:2]: record.weight for record in records}
+    if len(entries) == len(records) and all(
+        entries.get((b, a), "absent") == weight for (a, b), weight in entries.items()
+    ):
+        return [Record(*record[:3], True) for record in records if record.source <= record.target]
+    position = {node: k for k, node in enumerate(nodes)}
+    sides = {position[a] < position[b] for a, b in entries if a != b}
+    if len(sides) == 1:
+        reading = "the matrix is triangular, and each row was read as acting on its columns only"
+        source.doubt(reading, "directed", True, False)
+    return records
+
+
+def declared_nodes(
+    source: Source, declarations: Iterable[tuple[str, dict[str, Any], int | None]]
+) -> dict[str, dict[str, Any]]:
+    """The attributes under each id, from the id, the attributes and the line of each node."""
+    nodes: dict[str, dict[str, Any]] = {}
+    for name, values, line in declarations:
+        if nodes.setdefault(name, values) is not values:
+            raise source.error(f"two nodes have the id {shown(name)}; change one", line)
+    return nodes
+
+
+def take_weight(source: Source, fields: dict[str, Any], line: int | None = None) -> float | None:
+    """Remove an edge's weight from its fields. Older files call it the value."""
+    weight = fields.pop("weight" if "weight" in fields else "value", None)
+    return None if weight is None else weight_of(source, weight, line)
+
+
+def with_unit_weights(records: list[Record]) -> list[Record]:
+    """Pajek and Gephi leave out a weight of 1."""
+    if all(record.weight is None for record in records):
+        return records
+    return [r._replace(weight=1.0) if r.weight is None else r for r in records]
 
 
 def declared_listing(
@@ -179,8 +132,3 @@ def declared_listing(
                 "are kept as the node attribute 'label'"
             )
     return listing_of(records, nodes, directed=directed)
-
-
-# Only what `str(int(text))` gives back, so that no two names become one number. Longer integers
-# could be chosen to share one hash.
-is_integer = re.compile(r"0|-?[1-9][0-9]{0,18}").fullmatch

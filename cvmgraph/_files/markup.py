@@ -10,7 +10,14 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from cvmgraph._files.decimals import weight_of
-from cvmgraph._files.listing import MOST_DEPTH, Listing, Record, Source, declared_listing, shown
+from cvmgraph._files.listing import (
+    Listing,
+    Record,
+    declared_listing,
+    declared_nodes,
+    with_unit_weights,
+)
+from cvmgraph._files.source import MOST_DEPTH, Source, shown
 from cvmgraph._files.text import option
 
 _TWO_WAY = {"directed": False, "true": False, "1": False}
@@ -40,20 +47,20 @@ def read_markup(source: Source) -> Listing:
     keys = {kind: _keys(root, kind) for kind in ("node", "edge")}
     defaults = sum(len(kind.defaults) for kind in keys.values())
     source.reserve(100 * defaults * sum(1 for _ in root.iter()))
-    nodes: dict[str, dict[str, Any]] = {}
-    for node in root.iter("node"):
-        name, values = _required(source, node, "id"), _values(node, keys["node"])
-        if nodes.setdefault(name, values) is not values:
-            raise source.error(f"two nodes have the id {shown(name)}; change one", _line(node))
+    nodes = declared_nodes(
+        source,
+        (
+            (_required(source, x, "id"), _values(x, keys["node"]), _line(x))
+            for x in root.iter("node")
+        ),
+    )
     records = [
         _record(source, edge, keys["edge"], _default_type(graph) or _default_type(graphs[0]))
         for graph in root.iter("graph")
         for edge in (*graph.iterfind("edge"), *graph.iterfind("edges/edge"))
     ]
     if root.tag == "gexf":
-        if any(record.weight is not None for record in records):
-            # Gephi leaves out a weight of 1.
-            records = [r._replace(weight=1.0) if r.weight is None else r for r in records]
+        records = with_unit_weights(records)
         if graphs[0].get("mode") == "dynamic":
             source.warn(
                 "the times of this dynamic graph are not read, and all its edges were joined in "

@@ -9,8 +9,8 @@ import re
 from typing import Any
 
 from cvmgraph._files.decimals import weight_of
-from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, declared_listing, shown
-from cvmgraph._files.matrices import matrix_records
+from cvmgraph._files.listing import Listing, Record, declared_listing, matrix_records
+from cvmgraph._files.source import EDGE_BYTES, Source, shown
 
 _BANNER = re.compile(
     r"%+ ?matrixmarket matrix (coordinate|array) (real|double|integer|pattern) "

@@ -1,6 +1,7 @@
 """The names of nodes: when they are integers, and when they may be something else."""
 
 import contextlib
+import heapq
 import itertools
 import re
 import unicodedata
@@ -9,8 +10,9 @@ from typing import Any
 
 import attrs
 
-from cvmgraph._files.decimals import MISSING, as_integer, is_number
-from cvmgraph._files.listing import Listing, Source, is_integer, shown
+from cvmgraph._files.decimals import MISSING, as_integer, is_integer, is_number
+from cvmgraph._files.listing import Listing
+from cvmgraph._files.source import Source, shown
 from cvmgraph._files.text import option
 
 _NOBODY = MISSING | {"nan", "<na>", "?", ".", "unknown", "missing", "nobody"}
@@ -32,51 +34,44 @@ def node_labels(*columns: Sequence[str]) -> list[Sequence[Any]]:
     return list(columns)
 
 
-def checked_names(source: Source, listing: Listing, suspects: Collection[str] = ()) -> Listing:
-    """The listing without the markers that the user named. Other doubtful names get a warning."""
+def checked_names(source: Source, listing: Listing, codes: Collection[str] = ()) -> Listing:
+    """The listing without the markers that the user named. Other doubtful names get a warning.
+
+    `codes` are names that the reader has its own reasons to take for markers.
+    """
     markers = source.options.missing
     if markers:
         pairs = enumerate(zip(listing.sources, listing.targets, strict=True))
         listing = listing.take([k for k, pair in pairs if markers.isdisjoint(pair)])
         nodes = {name: values for name, values in listing.nodes.items() if name not in markers}
         listing = attrs.evolve(listing, nodes=nodes)
-    text, names = "\n".join(["", *listing.sources, *listing.targets, ""]), []
-    if text.encode(errors="replace").translate(None, b"0123456789\n"):
-        names = list(dict.fromkeys(text.split("\n")))[1:]
-    suspects = [*suspects, *_unlike_names(listing, names), *_nines(text)]
-    if suspects and markers is None:
-        source.warn(
-            f"{shown(suspects[0])} was read as a node, but may mark that there is nobody; drop its "
-            f"edges with {option('missing', suspects[0])}, or pass missing=() (--missing '')"
+    names = list(dict.fromkeys(itertools.chain(listing.sources, listing.targets)))
+    # A name that only starts one edge acts like any node.
+    odd = (x for x in _outliers(names) if x in listing.targets or listing.sources.count(x) > 1)
+    if code := next(itertools.chain(codes, odd), None):
+        reading = f"{shown(code)} was read as a node, but may mark that there is nobody"
+        source.doubt(reading, "missing", (), code)
+    textual = names and isinstance(node_labels(names)[0][0], str)
+    told = not textual or _near_twins(source, names) or code or markers is not None
+    if not told and (stray := _stray_name(listing)):
+        source.doubt(
+            f"{shown(stray)} was read as a node's name, so all names are text; correct it, or give "
+            f"{option('layout')} if this is no list of edges",
+            "columns",
         )
-    if names and isinstance(node_labels(names)[0][0], str) and not _near_twins(source, names):
-        stray = None if suspects or source.options.columns else _stray_name(listing)
-        if stray and markers is None:
-            source.warn(
-                f"{shown(stray)} was read as a node's name, so all names are text; correct it, or "
-                f"confirm the columns with {option('columns')}, or give {option('layout')}"
-            )
     return listing
 
 
-def _unlike_names(listing: Listing, names: list[str]) -> list[str]:
-    """Words for nothing, and a few negative numbers, where they do not act like any other node."""
-    words = [name for name in names if name.lower() in _NOBODY]
-    if words and all(is_number(name) for name in names if name not in words):
-        return words
+def _outliers(names: list[str]) -> list[str]:
+    """Words for nothing, a few negative numbers, and nines that are longer than all other names."""
     negative = [name for name in names if name[0] == "-" and is_integer(as_integer(name))]
-    few = negative if len(negative) < min(4, len(names) - len(negative) + 1) else []
-    return [x for x in words + few if x in listing.targets or listing.sources.count(x) > 1]
-
-
-def _nines(text: str) -> list[str]:
-    """A code such as 999, among numbers that all have fewer digits and a gap below it."""
-    longest = max(re.findall(r"\n(9{2,19})(?=\n)", text), key=len, default="")
-    near = rf"\n(?!{longest}\n)(?:[^\d\n]|\d{{{len(longest)}}})"
+    few = len(negative) <= min(3, len(names) - len(negative))
+    *_, second, longest = "", "", *heapq.nlargest(2, names, key=len)[::-1]
+    nines = re.fullmatch("99+", longest) and second.isdigit() and len(second) < len(longest)
     return (
-        [longest]
-        if longest and text.count(f"\n{longest}") + len(longest) > 3 and not re.search(near, text)
-        else []
+        [name for name in names if name.lower() in _NOBODY]
+        + negative * few
+        + [longest] * bool(nines)
     )
 
 

@@ -9,22 +9,20 @@ from datetime import timedelta
 from numbers import Integral
 from typing import Any, Literal
 
-import attrs
 import numpy as np
 
-from cvmgraph._files.adjacency_lists import read_adjacency_lists
 from cvmgraph._files.assembly import assemble
 from cvmgraph._files.cells import split_table
 from cvmgraph._files.columns import ROLES
-from cvmgraph._files.edge_lists import announces_edges, read_edge_list
 from cvmgraph._files.factor_graphs import BIF
 from cvmgraph._files.gml import read_gml
-from cvmgraph._files.listing import Listing, Source, TableOptions, open_source
+from cvmgraph._files.layouts import read_table
+from cvmgraph._files.listing import Listing
 from cvmgraph._files.markup import read_markup
-from cvmgraph._files.matrices import read_matrix
 from cvmgraph._files.matrix_market import read_matrix_market
 from cvmgraph._files.node_link import read_node_link
 from cvmgraph._files.pajek import read_dimacs, read_pajek
+from cvmgraph._files.source import Options, Source, open_source
 from cvmgraph._files.text import option
 from cvmgraph._files.times import time_options
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
@@ -48,6 +46,7 @@ _FOREIGN = (
     ("BIF, a format of Bayesian networks,", BIF),
 )
 _LAYOUTS = ("edges", "matrix", "two-mode", "lists")
+_FOR_TABLES = ("step_length", "layout", "columns", "header", "delimiter", "decimal", "missing")
 
 
 def read_network(
@@ -93,7 +92,7 @@ def read_network(
         missing: The markers, such as -1, that stand for nobody in a list or for no edge in a
             matrix. With `()`, every name is a node.
     """
-    options = TableOptions(
+    options = Options(
         **time_options(step_length, date_format),
         columns=_columns(columns),
         header=_choice("header", header, (True, False)),
@@ -101,11 +100,10 @@ def read_network(
         delimiter=_delimiter(delimiter),
         decimal=_choice("decimal", decimal, (".", ",")),
         missing=_missing(missing),
+        directed=_choice("directed", directed, (True, False)),
+        zeros=_choice("zeros", zeros, ("drop", "keep")),
     )
-    directed = _choice("directed", directed, (True, False))
-    zeros = _choice("zeros", zeros, ("drop", "keep"))
     source = open_source(path, encoding, options, sheet="edges")
-    source = attrs.evolve(source, directed=directed, zeros=zeros)
     with _no_collections():
         return assemble(source, _read(source))
 
@@ -126,27 +124,12 @@ def _read(source: Source) -> Listing:
     start = source.text.lstrip()[:100_000]
     for name, pattern, reader in _FORMATS:
         if re.search(pattern, start, re.IGNORECASE | re.MULTILINE):
-            _refuse_options(source, list(attrs.asdict(source.options)), f"a file in {name}")
+            source.refuse(_FOR_TABLES, f"a file in {name}")
             return reader(source)
     for name, pattern in _FOREIGN:
         if re.match(pattern, start, re.IGNORECASE):
             raise source.error(f"{name} is not read; save the network as GraphML or an edge list")
-    options, table = source.options, split_table(source)
-    if not table.rows:
-        raise source.error("there is no edge in the file; give one edge on each line")
-    if options.layout not in (None, "edges"):
-        kind = "adjacency lists" if options.layout == "lists" else "a matrix"
-        _refuse_options(source, ["step_length", "columns"], kind)
-    elif options.layout or options.columns or options.step_length or announces_edges(table):
-        return read_edge_list(source, table)
-    matrix = None if options.layout == "lists" else read_matrix(source, table)
-    return matrix or read_adjacency_lists(source, table) or read_edge_list(source, table)
-
-
-def _refuse_options(source: Source, names: Sequence[str], kind: str) -> None:
-    for name in names:
-        if getattr(source.options, name) != getattr(TableOptions(), name):
-            raise source.error(f"{option(name)} does not apply to {kind}; leave it out")
+    return read_table(split_table(source))
 
 
 def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> Any:

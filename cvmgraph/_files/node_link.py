@@ -3,10 +3,11 @@
 networkx needs to be told the name of the edges' list, and takes D3's positions for new nodes.
 """
 
+import itertools
 import json
 
-from cvmgraph._files.decimals import weight_of
-from cvmgraph._files.listing import Listing, Record, Source, declared_listing, shown
+from cvmgraph._files.listing import Listing, Record, declared_listing, declared_nodes, take_weight
+from cvmgraph._files.source import Source
 
 
 def read_node_link(source: Source) -> Listing:
@@ -24,19 +25,13 @@ def read_node_link(source: Source) -> Listing:
             "that have a 'source' and a 'target', or save the network as GraphML or an edge list"
         ) from None
     names = [str(entry.get("id", entry.get("name", k))) for k, entry in enumerate(entries)]
-    nodes = dict(zip(names, entries, strict=True))
-    if len(nodes) < len(names):
-        twice = next(
-            name for name, entry in zip(names, entries, strict=True) if nodes[name] is not entry
-        )
-        raise source.error(f"two nodes have the id {shown(twice)}; change one")
+    nodes = declared_nodes(source, zip(names, entries, itertools.repeat(None)))
     by_id = all("id" in entry for entry in entries) and all(str(end) in nodes for end in ends)
     if not by_id and all(type(end) is int and 0 <= end < len(names) for end in ends):
         ends = [names[end] for end in ends]
     directed = None if data.get("directed") is None else bool(data["directed"])
     records = []
     for link, start, end in zip(links, ends[::2], ends[1::2], strict=True):
-        weight = link.pop("weight" if "weight" in link else "value", None)
-        weight = None if weight is None else weight_of(source, weight)
+        weight = take_weight(source, link)
         records.append(Record(str(start), str(end), weight, directed is False, link))
     return declared_listing(source, nodes, records, directed=directed, by_label=False)

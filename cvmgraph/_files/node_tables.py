@@ -10,9 +10,11 @@ from typing import Any
 import attrs
 
 from cvmgraph._files.cells import Table, split_table
-from cvmgraph._files.decimals import MISSING, TRUTH, as_integer, is_number, read_numbers
+from cvmgraph._files.decimals import MISSING, TRUTH, as_integer, is_number
+from cvmgraph._files.evidence import lacks_numbers
+from cvmgraph._files.headers import with_corner
 from cvmgraph._files.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
-from cvmgraph._files.listing import Source, TableOptions, open_source, shown
+from cvmgraph._files.source import Options, Source, open_source, shown
 from cvmgraph._files.text import option
 from cvmgraph._files.times import elapsed_steps, is_stamp, time_options
 from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
@@ -45,11 +47,14 @@ class Labels(dict[str, Hashable]):
 class NodeTable:
     """The rows under the header. A column goes by its role, or else by a key in `others`."""
 
-    source: Source
     body: Table
     columns: Mapping[str, int]
     others: Mapping[str, str]  # the heading, if any, of each column without a role
     headings: Sequence[str]  # of all columns, empty where there is none
+
+    @property
+    def source(self) -> Source:
+        return self.body.source
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
@@ -61,7 +66,7 @@ class NodeTable:
 
     def numbers(self, column: str) -> list[float | None]:
         cells = [TRUTH.get(cell.lower(), cell) for cell in self.cells(column)]
-        return read_numbers(self.source, cells, self.body.lines, self.body.delimiter, "entry")
+        return self.body.numbers(cells, "entry")
 
     def steps(
         self, column: str, step_length: Any = None, first_time: Any = None, date_format: Any = None
@@ -78,9 +83,9 @@ class NodeTable:
             needs = f"{option('step_length')} and {option('first_time')}, where step 1 starts"
             raise self.error(0, f"the time {shown(cells[0])} is no step; give {needs}")
         if step_length is not None:
-            source = attrs.evolve(self.source, options=TableOptions(**options))
+            source = attrs.evolve(self.source, options=Options(**options))
             first = "0" if first_time is None else str(first_time)
-            return elapsed_steps(source, cells, self.body, first)
+            return elapsed_steps(attrs.evolve(self.body, source=source), cells, first)
         for row, time in enumerate(times := self.numbers(column)):
             if time is None or time < 0 or not time.is_integer():
                 remedy = f"give a whole number of steps, from 0, or {option('step_length')}"
@@ -99,8 +104,7 @@ class NodeTable:
             raise UnknownLabelError(str(self.error(row, str(error)))) from None
 
     def error(self, row: int, message: str) -> Exception:
-        """A refusal that names the file and the line of this row."""
-        return self.source.error(message, self.body.lines[row])
+        return self.body.error(row, message)
 
 
 def read_node_table(
@@ -116,9 +120,10 @@ def read_node_table(
     Each role comes with a pattern for its heading, which is in lower case and has no spaces,
     punctuation or unit. Without headings, the node comes first, and then `required` in order.
     """
-    source = open_source(path, encoding, TableOptions(), sheet="nodes")
+    source = open_source(path, encoding, Options(), sheet="nodes")
     known, patterns = Labels(nodes, "node"), {"node": NODE, **required, **(optional or {})}
-    header, body = _split_header(source, _split(source, known), known, patterns)
+    body = _headed(with_corner(_split(source, known)), known, patterns)
+    header = body.header
     if not body.rows:
         raise source.error("there is no node in the file; give one on each line")
     width = len(header) or max(map(len, body.rows))
@@ -160,7 +165,7 @@ def read_node_table(
             source.warn(f"read the column {' and '.join(guesses)}; to confirm that, head it so")
     others = {f"column {k + 1}": k for k in free if k not in columns.values()}
     titles = {key: headings[others[key]] for key in others}
-    return NodeTable(source, body, columns | others, titles, headings)
+    return NodeTable(body, columns | others, titles, headings)
 
 
 def _role(heading: str, patterns: Mapping[str, str]) -> str | None:
@@ -179,15 +184,13 @@ def _split(source: Source, known: Labels) -> Table:
 
     table = split_table(source)
     if hits(table) < len(table.rows[:1000]) and table.delimiter in " ,":
-        others = (attrs.evolve(source, options=TableOptions(delimiter=mark)) for mark in "\t ")
+        others = (attrs.evolve(source, options=Options(delimiter=mark)) for mark in "\t ")
         return max([table, *map(split_table, others)], key=hits)
     return table
 
 
-def _split_header(
-    source: Source, table: Table, known: Labels, patterns: Mapping[str, str]
-) -> tuple[list[str], Table]:
-    """The header, which may be empty, and the rows under it. A title above is dropped."""
+def _headed(table: Table, known: Labels, patterns: Mapping[str, str]) -> Table:
+    """With its header, if it has one, and without a title. The rows start at a known node."""
     width = max(map(len, table.rows[-TITLE_ROWS:]), default=0)
     for top, row in enumerate(table.rows[:TITLE_ROWS]):
         body, roles = table.below(top + 1), {_role(cell, patterns) for cell in row} - {None}
@@ -195,25 +198,22 @@ def _split_header(
         headed = len(roles) >= min(2, width) or (
             len(row) >= width and ("node" in roles or is_index(row[0]))
         )
-        if headed and not known.knows(row[0]):
-            return row, body.without(row)
-        if is_default_header(row) and (not holds_node or body.lacks_numbers(len(row))):
-            return row, body
+        counted = is_default_header(row) and (not holds_node or lacks_numbers(body, len(row)))
+        if counted or (headed and not known.knows(row[0])):
+            return table.below(top).headed()
         if holds_node:
             break
-    else:
-        return [], table
-    if top == 0:
-        return [], table
+    if not table.rows or not holds_node or top == 0:
+        return table
     row, body = table.rows[top - 1], table.below(top)
     if len(row) > 1 and any(
         is_number(cell) or cell in body.column(k) for k, cell in enumerate(row)
     ):
-        return [], table  # a row like the others, whose node is unknown
+        return table  # a row like the others, whose node is unknown
     if len(row) < width or not any(map(is_number, body.rows[0])) or is_number(row[0]) or top > 1:
-        source.warn(
+        table.source.warn(
             f"{shown(' '.join(row))} names no node, and was skipped; if it is a header, call the "
             "nodes' column 'node'",
             table.lines[top - 1],
         )
-    return (row if len(row) >= width else []), body
+    return attrs.evolve(body, header=row if len(row) >= width else ())

@@ -9,8 +9,14 @@ from typing import Any
 
 from cvmgraph._files.cells import split_words
 from cvmgraph._files.decimals import weight_of
-from cvmgraph._files.listing import EDGE_BYTES, Listing, Record, Source, declared_listing, shown
-from cvmgraph._files.matrices import matrix_records
+from cvmgraph._files.listing import (
+    Listing,
+    Record,
+    declared_listing,
+    matrix_records,
+    with_unit_weights,
+)
+from cvmgraph._files.source import EDGE_BYTES, Source, shown
 
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _NOT_LINKS = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -44,9 +50,7 @@ def read_pajek(source: Source) -> Listing:
             )
     if nodes is None:
         raise source.error("there is no *Vertices line; add one with the number of nodes")
-    if any(record.weight is not None for record in records):
-        # The format's default.
-        records = [r._replace(weight=1.0) if r.weight is None else r for r in records]
+    records = with_unit_weights(records)
     return declared_listing(source, nodes, records, directed=False, by_label=True)
 
 

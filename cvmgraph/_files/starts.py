@@ -4,8 +4,8 @@ import os
 from collections.abc import Hashable, Iterator, Sequence
 
 from cvmgraph._files.headings import is_default_header
-from cvmgraph._files.listing import shown
 from cvmgraph._files.node_tables import Labels, NodeTable, read_node_table
+from cvmgraph._files.source import shown
 
 _WORDS: dict[Hashable, tuple[str, ...]] = {
     "S": ("s", "susceptible", "healthy"),

@@ -75,6 +75,8 @@ def option(name: str, value: object = None) -> str:
     flag = "--" + name.replace("_", "-")
     if value is None:
         return f"{name}= ({flag})"
+    if value == ():
+        return f"{name}=() ({flag} '')"
     if isinstance(value, bool):
         opposite = "--undirected" if name == "directed" else f"--no-{flag[2:]}"
         return f"{name}={value} ({flag if value else opposite})"

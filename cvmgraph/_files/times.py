@@ -14,8 +14,8 @@ import attrs
 import numpy as np
 
 from cvmgraph._files.cells import Table
-from cvmgraph._files.decimals import is_number, plain_numbers
-from cvmgraph._files.listing import Source, TableOptions, is_integer, shown
+from cvmgraph._files.decimals import is_integer, is_number, plain_numbers
+from cvmgraph._files.source import Options, Source, shown
 from cvmgraph._files.text import option
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
@@ -59,7 +59,7 @@ def is_clock(text: str) -> bool:
 
 
 def time_options(step_length: object, date_format: object) -> dict[str, Any]:
-    """The arguments that say how to read times, checked, as fields of `TableOptions`."""
+    """The arguments that say how to read times, checked, as fields of `Options`."""
     if date_format is not None and not isinstance(date_format, str):
         raise InvalidTypeError(f"date_format is {date_format!r}; give text such as '%d/%m/%Y'")
     if date_format is not None and step_length is None:
@@ -89,19 +89,16 @@ def _step_length(value: object) -> Fraction | None:
 
 
 def contact_steps(
-    source: Source, heading: str, starts: Sequence[str], ends: Sequence[str], table: Table
+    table: Table, heading: str, starts: Sequence[str], ends: Sequence[str]
 ) -> tuple[list[range], dict[str, Any]]:
     """The steps of each contact, and the entries of `graph.graph` that describe them.
 
     A contact lasts up to its end, if it has one, and takes at least the step where it starts.
     """
-    length, lines = source.options.step_length, table.lines
+    source, length = table.source, table.source.options.step_length
     assert length is not None
     ends = [end or start for start, end in zip(starts, ends, strict=True)]
-    first_lines = dict(zip([*ends, *starts][::-1], [*lines, *lines][::-1], strict=True))
-    if "" in first_lines:
-        raise source.error("the contact has no time; add it, or remove the row", first_lines[""])
-    stamps = {stamp: first_lines[stamp] for stamp in dict.fromkeys([*starts, *ends])}
+    stamps = _stamps(table, starts, ends)
     numeric = source.options.date_format is None and is_number(starts[0])
     instants = _instants(source, stamps, table.delimiter)
     first = min(starts, key=instants.__getitem__)
@@ -114,7 +111,7 @@ def contact_steps(
     _check_unit(source, heading, instants)
     windows = {stamp: divmod(offset, length) for stamp, offset in offsets.items()}
     steps = []
-    for start, end, line in zip(starts, ends, lines, strict=True):
+    for start, end, line in zip(starts, ends, table.lines, strict=True):
         if offsets[end] < offsets[start]:
             raise source.error("the contact ends before it starts; correct its times", line)
         step = windows[start][0] + 1
@@ -129,17 +126,15 @@ def contact_steps(
     }
 
 
-def elapsed_steps(source: Source, cells: Sequence[str], table: Table, first: str) -> list[int]:
+def elapsed_steps(table: Table, cells: Sequence[str], first: str) -> list[int]:
     """How many whole steps have passed at each time, if step 1 starts at the time `first`."""
+    source, stamps = table.source, _stamps(table, cells)
     assert source.options.step_length is not None
-    stamps = dict(zip(cells[::-1], table.lines[::-1], strict=True))
-    if "" in stamps:
-        raise source.error("the row has no time; add it, or remove the row", stamps[""])
     try:
-        instants = _instants(source, {**stamps, first: None}, table.delimiter)
+        instants = _instants(source, {first: None, **stamps}, table.delimiter)
     except InvalidValueError:
         # `first` comes from elsewhere, so it may be written in another way.
-        form, plain = source.options.date_format, attrs.evolve(source, options=TableOptions())
+        form, plain = source.options.date_format, attrs.evolve(source, options=Options())
         instants = _instants(source, stamps, table.delimiter, anchored=True)
         if _kind(first) != (("date", "%z" in form) if form else _kind(cells[0])):
             raise source.error(
@@ -154,6 +149,16 @@ def elapsed_steps(source: Source, cells: Sequence[str], table: Table, first: str
             cause = f"{shown(cell)} lies before the first time, {shown(first)}"
             raise source.error(f"{cause}; correct it, or {option('first_time')}", line)
     return [(instants[cell] - instants[first]) // source.options.step_length for cell in cells]
+
+
+def _stamps(table: Table, *columns: Sequence[str]) -> Stamps:
+    stamps: dict[str, int] = {}
+    for column in columns:
+        for stamp, line in zip(column, table.lines, strict=True):
+            stamps.setdefault(stamp, line)
+    if "" in stamps:
+        raise table.source.error("the row has no time; add it, or remove the row", stamps[""])
+    return stamps
 
 
 def _kind(stamp: str) -> tuple[str, bool]:
@@ -205,10 +210,10 @@ def _check_unit(source: Source, heading: str, times: Mapping[str, Instant]) -> N
                 f"one day is {_DAY}"
             )
     elif all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text) for text in times):
-        source.warn(
-            f"times such as {example} were read as numbers; if they are dates, pass "
-            f"{option('date_format', '%Y%m%d')}"
+        reading = (
+            f"times such as {example} were read as numbers, but may be dates of the form %Y%m%d"
         )
+        source.doubt(reading, "date_format")
     elif (
         (spreadsheet and length >= 1 and any(len(text) > 9 for text in times))
         or (seconds and (0 < high - low < length or (other and high < 10**8)))

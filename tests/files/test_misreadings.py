@@ -63,6 +63,21 @@ def test_a_two_mode_matrix(read):
     assert set(graph["s2"]) == {"U2", "U3"}
 
 
+def test_a_table_of_counts_under_a_corner_label(read, edges):
+    content = lines("plant,bee1,bee2,bee3,bee4 / p1,3,0,0,12 / p2,0,5,1,0")
+    counts = {("bee1", "p1"): 3, ("bee4", "p1"): 12, ("bee2", "p2"): 5, ("bee3", "p2"): 1}
+    assert edges(read(content, warns=["two kinds of node.*--layout two-mode"])) == counts
+    assert edges(read(content, layout="two-mode")) == counts
+
+
+@pytest.mark.parametrize(
+    "content", ["3 2 / 2 / 1 3 / 2", "% weighted / 3 2 1 / 2 5 / 1 5 3 7 / 2 7"]
+)
+def test_metis_is_refused_by_name(read, content):
+    with pytest.raises(cvm.Error, match="METIS.*--layout lists"):
+        read(lines(content))
+
+
 def test_the_header_and_the_index_of_pandas(read):
     assert list(read(lines("0,1 / Ann,Bo / Bo,Cy")).edges) == [("Ann", "Bo"), ("Bo", "Cy")]
     graph = read(lines(",0,1 / 0,5,2 / 1,2,3 / 2,3,1 / 3,3,4"))
