@@ -12,19 +12,19 @@ from typing import Any, Literal
 import numpy as np
 
 from cvmgraph._files.assembly import assemble
-from cvmgraph._files.cells import split_table
-from cvmgraph._files.columns import ROLES
 from cvmgraph._files.factor_graphs import BIF
-from cvmgraph._files.gml import read_gml
-from cvmgraph._files.layouts import read_table
+from cvmgraph._files.formats.gml import read_gml
+from cvmgraph._files.formats.markup import read_markup
+from cvmgraph._files.formats.matrix_market import read_matrix_market
+from cvmgraph._files.formats.node_link import read_node_link
+from cvmgraph._files.formats.pajek import read_dimacs, read_pajek
 from cvmgraph._files.listing import Listing
-from cvmgraph._files.markup import read_markup
-from cvmgraph._files.matrix_market import read_matrix_market
-from cvmgraph._files.node_link import read_node_link
-from cvmgraph._files.pajek import read_dimacs, read_pajek
 from cvmgraph._files.source import Options, Source, open_source
+from cvmgraph._files.tables.cells import split_table
+from cvmgraph._files.tables.columns import ROLES
+from cvmgraph._files.tables.layouts import read_table
+from cvmgraph._files.tables.times import time_options
 from cvmgraph._files.text import option
-from cvmgraph._files.times import time_options
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 _FORMATS: tuple[tuple[str, str, Callable[[Source], Listing]], ...] = (

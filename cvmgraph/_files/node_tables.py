@@ -9,14 +9,14 @@ from typing import Any
 
 import attrs
 
-from cvmgraph._files.cells import Table, split_table
 from cvmgraph._files.decimals import MISSING, TRUTH, as_integer, is_number
-from cvmgraph._files.evidence import lacks_numbers
-from cvmgraph._files.headers import with_corner
-from cvmgraph._files.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
 from cvmgraph._files.source import Options, Source, open_source, shown
+from cvmgraph._files.tables.cells import Table, split_table
+from cvmgraph._files.tables.evidence import lacks_numbers
+from cvmgraph._files.tables.headers import with_corner
+from cvmgraph._files.tables.headings import NODE, TITLE_ROWS, is_default_header, is_index, word
+from cvmgraph._files.tables.times import elapsed_steps, is_stamp, time_options
 from cvmgraph._files.text import option
-from cvmgraph._files.times import elapsed_steps, is_stamp, time_options
 from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from cvmgraph._factors.markov import Model, require_model
 from cvmgraph._files.decimals import is_number
-from cvmgraph._files.headings import word
 from cvmgraph._files.node_tables import Labels, NodeTable, read_node_table
+from cvmgraph._files.tables.headings import word
 from cvmgraph._jobs.posteriors.observations import (
     OPTIONAL,
     REQUIRED,

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cvmgraph._factors.markov import Model
-from cvmgraph._files.cells import split_table
 from cvmgraph._files.decimals import MISSING, as_integer
-from cvmgraph._files.headings import is_index, word
-from cvmgraph._files.listing import Source, TableOptions, open_source, shown
 from cvmgraph._files.node_tables import Labels, read_node_table
+from cvmgraph._files.source import Options, Source, open_source, shown
+from cvmgraph._files.tables.cells import split_table
+from cvmgraph._files.tables.headings import is_index, word
 from cvmgraph._files.text import read_bytes
 from cvmgraph._jobs.posteriors.observations import REQUIRED, RUN
 from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
@@ -26,7 +26,7 @@ def read_recording(path: str, model: Model, encoding: str | None) -> dict[str, N
     """The array of each run in a table or a NumPy file, under a name that says where it is."""
     if path.lower().endswith(".npy"):
         return _read_array(path)
-    source = open_source(path, encoding, TableOptions(), sheet="states")
+    source = open_source(path, encoding, Options(), sheet="states")
     table = split_table(source)
     if len(table.rows) < 2:
         raise source.error("give a row of the nodes' names, and a row of states for each time")

@@ -37,6 +37,10 @@ class Options:
     missing: frozenset[str] | None = None
     in_seconds: bool = False  # the step's length was given as a duration
 
+    @property
+    def asks_for_edges(self) -> bool:
+        return bool(self.layout == "edges" or self.columns or self.step_length)
+
 
 @attrs.frozen
 class Source:

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Hashable, Iterator, Sequence
 
-from cvmgraph._files.headings import is_default_header
 from cvmgraph._files.node_tables import Labels, NodeTable, read_node_table
 from cvmgraph._files.source import shown
+from cvmgraph._files.tables.headings import is_default_header
 
 _WORDS: dict[Hashable, tuple[str, ...]] = {
     "S": ("s", "susceptible", "healthy"),

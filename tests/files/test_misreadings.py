@@ -68,6 +68,8 @@ def test_a_table_of_counts_under_a_corner_label(read, edges):
     counts = {("bee1", "p1"): 3, ("bee4", "p1"): 12, ("bee2", "p2"): 5, ("bee3", "p2"): 1}
     assert edges(read(content, warns=["two kinds of node.*--layout two-mode"])) == counts
     assert edges(read(content, layout="two-mode")) == counts
+    with pytest.raises(cvm.Error, match="'bee1' labels only a column.*--layout two-mode"):
+        read(content.removeprefix("plant"), layout="matrix")
 
 
 @pytest.mark.parametrize(
@@ -80,6 +82,7 @@ def test_metis_is_refused_by_name(read, content):
 
 def test_the_header_and_the_index_of_pandas(read):
     assert list(read(lines("0,1 / Ann,Bo / Bo,Cy")).edges) == [("Ann", "Bo"), ("Bo", "Cy")]
+    assert list(read(lines("0,1 / 0,1 / 1,2"), header=True).edges) == [(0, 1), (1, 2)]
     graph = read(lines(",0,1 / 0,5,2 / 1,2,3 / 2,3,1 / 3,3,4"))
     assert list(graph.edges) == [(5, 2), (2, 3), (3, 1), (3, 4)]
 

@@ -140,8 +140,17 @@ def test_what_cannot_be_told_apart_is_announced(read, content, message):
     read(content, warns=[message])
 
 
+@pytest.mark.parametrize(
+    "title", ["Ties", "Ties of May", "Ties of last May", "Ties of the last May"]
+)
+def test_a_title_of_any_length_is_no_row_of_labels(read, edges, title):
+    content = f"{title}\na b c\na 0 2 0\nb 2 0 0\nc 0 0 0"
+    assert edges(read(content)) == {("a", "b"): 2}
+
+
 def test_a_row_like_a_header_further_down_is_an_edge(read):
     assert read("n2,n3\nn3,n4\nn1,n2\n").number_of_edges() == 3
+    assert read("n1,n2,0\nn1,n4,1\nn4,n2,1\nn3,n1,1").number_of_edges() == 4
     assert read("n1,n5,2024-03-01\nn1,n2,2024-03-02\n", step_length=86400).number_of_edges() == 2
 
 

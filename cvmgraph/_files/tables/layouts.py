@@ -8,13 +8,15 @@ import re
 
 import attrs
 
-from cvmgraph._files.adjacency_lists import read_lists
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, as_integer, is_integer, is_number
-from cvmgraph._files.edge_lists import read_edge_list
-from cvmgraph._files.evidence import SAMPLE, Grid, is_distinct, is_entry, is_zero
-from cvmgraph._files.headers import commented_header, konect_kind, with_header, without_title
-from cvmgraph._files.headings import (
+from cvmgraph._files.listing import Listing
+from cvmgraph._files.source import shown
+from cvmgraph._files.tables.adjacency_lists import read_lists
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.edge_lists import read_edge_list
+from cvmgraph._files.tables.evidence import SAMPLE, Grid, is_distinct, is_entry, is_zero
+from cvmgraph._files.tables.headers import commented_header, konect_kind, with_header, without_title
+from cvmgraph._files.tables.headings import (
     is_default_header,
     is_index,
     named_ends,
@@ -22,9 +24,7 @@ from cvmgraph._files.headings import (
     role_of,
     word,
 )
-from cvmgraph._files.listing import Listing
-from cvmgraph._files.matrices import read_matrix
-from cvmgraph._files.source import shown
+from cvmgraph._files.tables.matrices import read_matrix
 from cvmgraph._files.text import option
 
 _NARROW = 4  # the most columns that a list of edges has without a header
@@ -44,8 +44,7 @@ def read_table(whole: Table) -> Listing:
         columns = _nominating_columns(headed) if options.header is not False else []
         return read_lists(headed if columns else whole.below(bool(options.header)), columns)
     announced = konect_kind(table) or commented_header(table, len(table.rows[0]))
-    listed = announced or options.columns or options.step_length
-    undecided = options.layout != "edges" and (options.layout or not listed)
+    undecided = not options.asks_for_edges and (options.layout or not announced)
     if undecided:
         if grid := next(filter(_is_matrix, _grids(table)), None):
             return read_matrix(grid)
@@ -87,45 +86,48 @@ def _grids(table: Table) -> list[Grid]:
 
 
 def _is_matrix(grid: Grid) -> bool:
-    """The rival is a list of edges, whose first column may hold row numbers."""
-    source, size, asked = grid.table.source, grid.width, grid.table.source.options.layout
-    framed = bool(grid.above and grid.beside)
-    marked = framed and is_index(grid.corner)
-    worded = marked or source.options.header or not any(map(is_number, grid.above))
-    numbered = all(map(is_number, grid.beside[:SAMPLE]))
-    rival = grid.like_edges and numbered and not asked
-    if grid.same_labels and (asked or grid.numeric):
-        taken = size > 3 or not rival or set(grid.above) == set(grid.beside)
-        if rival and size <= _NARROW and is_default_header(grid.above):
+    """The user's word decides, or the same labels on both sides, or else the entries."""
+    source, layout = grid.table.source, grid.table.source.options.layout
+    if grid.same_labels and (layout or grid.numeric):
+        # A few numbered edges under a tool's header have such labels too.
+        rival = grid.like_edges and grid.width <= _NARROW and not layout
+        taken = not rival or grid.width > 3 or set(grid.above) == set(grid.beside)
+        if rival and is_default_header(grid.above):
             layouts = ("matrix", "edges") if taken else ("edges", "matrix")
-            source.doubt(
-                f"the rows were read as {'a matrix' if taken else 'edges'}", "layout", *layouts
-            )
+            reading = "a matrix" if taken else "edges"
+            source.doubt(f"the rows were read as {reading}", "layout", *layouts)
         return taken
-    if asked == "two-mode":
-        return bool(not framed or (worded and is_distinct(grid.beside)))
-    if asked:
-        return grid.numeric and bool(not framed or (worded and (grid.square or marked)))
+    if layout == "two-mode":
+        return not grid.framed or (grid.headed and is_distinct(grid.beside))
+    if layout == "matrix":
+        return grid.numeric and (not grid.framed or grid.marked or (grid.headed and grid.square))
     # A square is judged by two rows, so that a slip between them is reported as a bad entry.
-    judged = grid.distinct if framed else grid.cells[0] + grid.cells[-1]
-    if min(size, len(grid.cells)) < 2 or not all(map(is_entry, judged)):
+    judged = grid.distinct if grid.framed else grid.cells[0] + grid.cells[-1]
+    if min(grid.width, len(grid.cells)) < 2 or not all(map(is_entry, judged)):
         return False
-    if not grid.above:
-        if grid.beside:
-            return size > 2 and not is_number(grid.beside[0])
-        return size > 3 or _is_small_matrix(grid)
-    if _heads_edges(grid) or not (marked or (is_distinct(grid.above) and is_distinct(grid.beside))):
+    if grid.above:
+        return not _heads_edges(grid) and _outweighs_header(grid)
+    if grid.beside:
+        return grid.width > 2 and not is_number(grid.beside[0])
+    return grid.width > 3 or _is_small_matrix(grid)
+
+
+def _outweighs_header(grid: Grid) -> bool:
+    """Whether the entries speak against a list of edges whose header we do not know."""
+    size, counted = grid.width, is_default_header(grid.above)
+    if not grid.marked and not (is_distinct(grid.above) and is_distinct(grid.beside)):
         return False
-    if framed and not marked:
-        # Under a heading, the first column is more often an end, so the entries must speak.
+    if grid.framed and not grid.marked:
+        # Under a heading, the first column is more often an end than a column of labels.
         shared = sum(map(bool, grid.matched))
-        sparse = worded and size > 2 and not numbered and any(map(is_zero, grid.distinct))
-        return (grid.square and 2 * shared > size) or bool(not shared and (grid.binary or sparse))
-    counted = is_default_header(grid.above)
-    if not (worded or (counted and size > 3)):
+        counts = grid.headed and size > 2 and not grid.numbered and any(map(is_zero, grid.distinct))
+        return (grid.square and 2 * shared > size) if shared else (grid.binary or counts)
+    if not grid.framed and size < 3:
+        return False
+    if not (grid.headed or (counted and size > 3)):
         # These labels may be one more edge.
-        return size > 2 and grid.hollow and (counted or size > _NARROW or grid.symmetric)
-    return (marked or size > 2) and (not rival or (grid.square and size + framed > _NARROW))
+        return grid.hollow and (counted or size > _NARROW or grid.symmetric)
+    return not grid.like_edges or (grid.square and size + grid.framed > _NARROW)
 
 
 def _heads_edges(grid: Grid) -> bool:
@@ -134,7 +136,7 @@ def _heads_edges(grid: Grid) -> bool:
     if (grid.square and grid.width > _NARROW) or (grid.hollow and grid.width == _NARROW):
         return False
     pair = named_ends(header) and len(numbered_columns(header)) < 3
-    tool = grid.beside and is_default_header(header)
+    tool = grid.framed and is_default_header(header)
     return bool(pair or tool) or (grid.width <= _NARROW and any(map(role_of, header[1:])))
 
 
@@ -159,7 +161,7 @@ def _is_small_matrix(grid: Grid) -> bool:
 def _refuse_other_numbers(table: Table) -> None:
     """Name what is neither a matrix nor a list of edges."""
     source, first, last = table.source, table.rows[0], table.rows[-1]
-    if not source.options.layout and _is_metis(table):
+    if not (source.options.layout or source.options.header) and _is_metis(table):
         raise source.error(
             "METIS is not read; remove the first line, start each other with its node's number, "
             f"drop any weights, and pass {option('layout', 'lists')}"
@@ -177,7 +179,8 @@ def _is_metis(table: Table) -> bool:
     if not 2 <= len(first) <= 4 or not all(map(is_integer, first[:2])):
         return False
     nodes, edges = map(int, first[:2])
-    if not 1 < len(body) <= nodes or {*map(len, body)} <= {2, 3}:
+    widths = {*map(len, body)}
+    if len(body) > nodes or len(widths) < 2 or widths == {2, 3}:
         return False
     return any(sum(map(len, body)) - own in (2 * edges, 4 * edges) for own in (0, nodes))
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import attrs
 
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, TRUTH, as_integer, is_number
-from cvmgraph._files.headings import is_default_header, label_key
-from cvmgraph._files.times import is_stamp
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.headings import is_default_header, is_index, label_key
+from cvmgraph._files.tables.times import is_stamp
 
 SAMPLE = 1000  # the rows by which a column is judged
 
@@ -103,6 +103,26 @@ class Grid:
     def square(self) -> bool:
         return self.width == len(self.table.rows)
 
+    @property
+    def framed(self) -> bool:
+        return bool(self.above and self.beside)
+
+    @property
+    def marked(self) -> bool:
+        """Whether the corner is what a tool writes above the names or numbers of rows."""
+        return self.framed and is_index(self.corner)
+
+    @property
+    def headed(self) -> bool:
+        """Whether the labels above cannot be a row of data."""
+        told = self.table.source.options.header
+        return told or self.marked or not any(map(is_number, self.above))
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the labels beside, if any, could be a tool's row numbers."""
+        return all(map(is_number, self.beside[:SAMPLE]))
+
     @functools.cached_property
     def cells(self) -> list[list[str]]:
         """The corner of the entries by which they are judged."""
@@ -145,7 +165,7 @@ class Grid:
         patterned = (self.binary or self.hollow or self.symmetric) and len(
             self.cells
         ) + self.width > 4
-        return not (fractions or patterned) and 3 * self.loops <= len(self.cells)
+        return self.numbered and not (fractions or patterned) and 3 * self.loops <= len(self.cells)
 
     @functools.cached_property
     def matched(self) -> list[str]:

@@ -8,15 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._files.cells import Table
-from cvmgraph._files.columns import find_roles
-from cvmgraph._files.contacts import read_times
 from cvmgraph._files.decimals import is_number
-from cvmgraph._files.headers import commented_header, konect_kind
-from cvmgraph._files.headings import is_index, tool_header, word
 from cvmgraph._files.listing import Listing
 from cvmgraph._files.names import checked_names
 from cvmgraph._files.source import Source, shown
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.columns import find_roles
+from cvmgraph._files.tables.contacts import read_times
+from cvmgraph._files.tables.headers import commented_header, konect_kind
+from cvmgraph._files.tables.headings import is_index, tool_header, word
 from cvmgraph._files.text import option
 from cvmgraph._support.errors import InvalidValueError
 

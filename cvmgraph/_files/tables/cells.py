@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 
 from cvmgraph._files.decimals import is_number, read_numbers
-from cvmgraph._files.headings import TITLE_ROWS, named_ends
 from cvmgraph._files.source import EDGE_BYTES, Source, shown
+from cvmgraph._files.tables.headings import TITLE_ROWS, named_ends
 
 _COMMENT = ("#", "%", "//", "```")
 _WORD = re.compile(r""""([^"]*)"(?!\S)|'([^']*)'(?!\S)|“([^“”]*)”|(#.*)|(\S+)""")

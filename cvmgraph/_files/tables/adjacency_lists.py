@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, as_integer
 from cvmgraph._files.listing import Listing
 from cvmgraph._files.names import checked_names
 from cvmgraph._files.source import shown
+from cvmgraph._files.tables.cells import Table
 
 _NO_ANSWER = re.compile(r"0|-\d+|8{2,}|9{2,}")  # the codes of surveys
 

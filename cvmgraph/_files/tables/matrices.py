@@ -2,12 +2,12 @@
 
 import re
 
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import TRUTH, is_number, read_numbers
-from cvmgraph._files.evidence import Grid, counts, holds_values, is_distinct
-from cvmgraph._files.headings import is_default_header, is_index, label_key
 from cvmgraph._files.listing import Listing, Record, listing_of, matrix_records
 from cvmgraph._files.source import EDGE_BYTES, shown
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.evidence import Grid, counts, is_distinct
+from cvmgraph._files.tables.headings import is_default_header, label_key
 from cvmgraph._files.text import option
 
 
@@ -75,14 +75,15 @@ def _labels(grid: Grid) -> tuple[list[str], list[str], bool]:
             )
         labels = above if numbered[0] else beside
         return labels, labels, False
-    if left & top and (grid.square or not all(map(is_number, above + beside))):
+    alike = left & top and (grid.square or not all(map(is_number, above + beside)))
+    if alike or source.options.layout:
         lone = [f"{shown(x)} labels only a column" for x in above if key(x) not in left][:1]
         lone += [f"{shown(x)} labels only a row" for x in beside if key(x) not in top][:1]
         raise source.error(
             f"{', and '.join(lone) or 'a label repeats'}; give both the same labels, or settle it "
             f"with {option('layout', 'two-mode')} or {option('layout', 'edges')}"
         )
-    plain = grid.binary and (is_index(grid.corner) or not holds_values(beside))
+    plain = grid.binary and (grid.marked or not grid.numbered)
     if grid.square or left & top or not plain:
         source.doubt(
             "rows and columns were read as two kinds of node", "layout", "two-mode", "edges"

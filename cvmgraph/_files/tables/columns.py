@@ -4,9 +4,10 @@ import contextlib
 import re
 from collections.abc import Sequence
 
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import is_number
-from cvmgraph._files.evidence import (
+from cvmgraph._files.source import Source, shown
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.evidence import (
     SAMPLE,
     ascends,
     counts,
@@ -16,11 +17,16 @@ from cvmgraph._files.evidence import (
     overlap,
     pairs_recur,
 )
-from cvmgraph._files.headers import konect_kind
-from cvmgraph._files.headings import is_index, named_ends, numbered_columns, role_of, tool_header
-from cvmgraph._files.source import Source, shown
+from cvmgraph._files.tables.headers import konect_kind
+from cvmgraph._files.tables.headings import (
+    is_index,
+    named_ends,
+    numbered_columns,
+    role_of,
+    tool_header,
+)
+from cvmgraph._files.tables.times import is_stamp
 from cvmgraph._files.text import option
-from cvmgraph._files.times import is_stamp
 from cvmgraph._support.errors import InvalidValueError
 
 ROLES = ("source", "target", "weight", "time", "end", "-")

@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cvmgraph._files.cells import split_words
 from cvmgraph._files.decimals import weight_of
 from cvmgraph._files.listing import (
     Listing,
@@ -17,6 +16,7 @@ from cvmgraph._files.listing import (
     with_unit_weights,
 )
 from cvmgraph._files.source import EDGE_BYTES, Source, shown
+from cvmgraph._files.tables.cells import split_words
 
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _NOT_LINKS = ("partition", "vector", "permutation", "cluster", "hierarchy")

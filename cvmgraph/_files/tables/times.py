@@ -13,9 +13,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import is_integer, is_number, plain_numbers
 from cvmgraph._files.source import Options, Source, shown
+from cvmgraph._files.tables.cells import Table
 from cvmgraph._files.text import option
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 

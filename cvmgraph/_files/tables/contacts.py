@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from cvmgraph._files.cells import Table
-from cvmgraph._files.headings import word
 from cvmgraph._files.source import shown
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.headings import word
+from cvmgraph._files.tables.times import contact_steps, is_clock, is_stamp
 from cvmgraph._files.text import option
-from cvmgraph._files.times import contact_steps, is_clock, is_stamp
 
 _TIME_PARTS = {"year", "month", "week", "hour", "minute", "second", "duration"}
 

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import attrs
 
-from cvmgraph._files.cells import Table
 from cvmgraph._files.decimals import MISSING, TRUTH, is_number
-from cvmgraph._files.evidence import (
+from cvmgraph._files.source import shown
+from cvmgraph._files.tables.cells import Table
+from cvmgraph._files.tables.evidence import (
     SAMPLE,
     counts,
     holds_values,
@@ -18,7 +19,7 @@ from cvmgraph._files.evidence import (
     lacks_numbers,
     resemble_nodes,
 )
-from cvmgraph._files.headings import (
+from cvmgraph._files.tables.headings import (
     TITLE_ROWS,
     is_default_header,
     label_key,
@@ -28,8 +29,7 @@ from cvmgraph._files.headings import (
     tool_header,
     word,
 )
-from cvmgraph._files.source import shown
-from cvmgraph._files.times import is_stamp
+from cvmgraph._files.tables.times import is_stamp
 
 _KONECT = re.compile(r"(sym|asym|bip)(?:\s+[a-z]*(?:weighted|positive|signed|dynamic))?", re.I)
 _NO_HEADING = MISSING - {""} | {"nan", "inf", *TRUTH}
@@ -44,7 +44,7 @@ def without_title(table: Table) -> Table:
         # In words that spaces separate, a sentence may hold "from" and "to".
         fits = table.delimiter != " " or len(row) <= max(map(len, rows[top + 1 :][:99] or [row]))
         above = [other for other in rows[:top] if len(other) == len(row)]
-        if top and fits and _is_known(row) and _is_header(table.below(top), above):
+        if top and fits and (not row[0] or _is_known(row)) and _is_header(table.below(top), above):
             return with_corner(table.below(top))
         if len(row) == width > 1 and (_is_known(row) or any(map(is_number, row[:1] + row[2:]))):
             break
@@ -58,8 +58,12 @@ def without_title(table: Table) -> Table:
 def _is_title(table: Table, width: int) -> bool:
     """Whether the first row is words that neither fit the columns nor name a node."""
     row = table.rows[0]
-    if len(row) == width or is_value(row[0]) or not row[0]:
+    if is_value(row[0]) or not row[0]:
         return False
+    if len(row) == width:
+        # Labels follow, and then entries.
+        follow = _is_worded(table.rows[1]) and all(map(is_entry, table.rows[-1][1:]))
+        return follow and table.delimiter == " " and width > 3
     if len(row) == 1 or table.delimiter != " ":
         return len(row) == 1
     if width < 4 and (is_number(row[1]) or (len(row) == 2 and not holds_values(table.column(0)))):
@@ -77,10 +81,16 @@ def with_corner(table: Table) -> Table:
     first, beside = table.rows[0], table.below(1).column(0)
     if max(map(len, body)) != len(first) + 1 or not first[0] or not is_distinct(beside):
         return table
-    entries = all(is_entry(cell) for row in body[:9] for cell in row[1:])
+    matrix = not source.options.asks_for_edges and all(
+        is_entry(x) for row in body[:9] for x in row[1:]
+    )
     repeated = {*map(label_key, first)} == {*map(label_key, beside)}
-    labels = entries and (repeated or (len(first) + table.quoted > 2 and not is_number(first[0])))
-    if not (labels or (table.quoted and is_number(beside[0]) and _is_worded(first))):
+    # A title may have one word fewer too, so row numbers need R's quotes.
+    if is_number(beside[0]):
+        named = table.quoted and _is_worded(first)
+    else:
+        named = matrix and (table.quoted or len(first) > 2)
+    if not (named or (matrix and repeated)):
         if not (counts(beside) and _is_known(first)):
             return table
         reading = "the first column has no heading, and was read as row numbers"
@@ -117,7 +127,7 @@ def _is_header(table: Table, above: Sequence[list[str]] = ()) -> bool:
     if not _is_worded(row[:2] if ends and row[2:] == ["0"] else row):
         return False
     columns = [body.column(k, SAMPLE) for k in range(min(len(row), 9))]
-    valued = [k for k, column in enumerate(columns) if holds_values(column)]
+    valued = [k for k, column in enumerate(columns) if row[k] != "0" and holds_values(column)]
     if any(role_of(row[k]) or is_stamp(columns[k][0]) for k in valued):
         return True  # a known word above values
     places = (ends or range(len(row)))[:2]
