@@ -40,12 +40,18 @@ def villages(options):
     def fitted(model, run):
         return cvm.fit(model, ["infection", "spontaneous"], run, initial="S", threads=1)
 
-    print("all seen:", shown(fitted(model, states)))
-    rows = []
+    whole, rows, shifts = fitted(model, states), [], []
+    print("all seen:", shown(whole))
+    truth = whole.model
     for seed in range(options.count or 20):
+        if options.simulated:
+            run = cvm.simulate(truth, steps=10, initial="S", runs=1, seed=seed, threads=1)
+            states = np.where(run.probability("I") == 1, "I", "S")
+            whole = fitted(model, states)
         hidden = np.random.default_rng(seed).permutation(len(graph)) < len(graph) // 2
         found, seconds = timed(fitted, model, np.where(hidden, "", states))
         assert found.converged
+        shifts.append([found.values[name] - value for name, value in whole.values.items()])
         rest = graph.copy()
         rest.remove_nodes_from(np.array(model.nodes)[hidden])
         without = fitted(cvm.SIS(rest, infection=0.1, recovery=0), states[:, ~hidden])
@@ -55,6 +61,8 @@ def villages(options):
     for title, numbers in zip(("hidden", "left out"), np.swapaxes(rows, 0, 1), strict=True):
         means, spreads = numbers.mean(axis=0).round(4), numbers.std(axis=0, ddof=1).round(4)
         print(f"half {title}: mean {means}, spread between draws {spreads}")
+    mean, error = np.mean(shifts, axis=0), np.std(shifts, axis=0, ddof=1) / len(shifts) ** 0.5
+    print(f"hiding shifts the values by {mean.round(4)} +- {error.round(4)}")
 
 
 def retina(options):
@@ -148,6 +156,7 @@ def main():
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--count", type=int, help="of draws, cells or outbreaks")
     parser.add_argument("--first", type=int, default=0, help="the seed of the first outbreak")
+    parser.add_argument("--simulated", action="store_true", help="draw the adoptions anew")
     options = parser.parse_args()
     studies[options.study](options)
 
