@@ -193,6 +193,20 @@ def test_the_square_lattice_orders_near_its_true_temperature():
     assert 1 / found.value == pytest.approx(2.467, abs=0.005)  # the direct solver's
 
 
+def test_a_dilute_epidemic_grows_as_one_seed_does():
+    def growth(graph, approximation, share):
+        model = cvm.SIS(graph, infection=0.1, recovery=0.2)
+        run = cvm.evolve(model, approximation, steps=12, initial={"S": 1 - share, "I": share})
+        return run.share("I")[-1] / share
+
+    torus = cvm.SIS(nx.grid_2d_graph(12, 12, periodic=True), infection=0.1, recovery=0.2)
+    truth = 144 * cvm.simulate(torus, steps=12, initial={(0, 0): "I"}, runs=20_000).share("I")[-1]
+    lattice = cvm.infinite_lattice("square")
+    for share in 1e-4, 1e-12:
+        error = growth(lattice, cvm.loops(4), share) - truth
+        assert abs(error) < (growth(lattice, cvm.diamond(), share) - truth) / 2
+
+
 def test_loops_through_a_hub_are_left_out_and_listed():
     graph = nx.wheel_graph(20)
     graph.add_edges_from([(1, 30), (2, 30)])

@@ -15,6 +15,8 @@ from cvmgraph._regions.parts import Variable
 
 Origin = TypeVar("Origin", bound=Hashable)
 
+LARGEST_GAIN = 4
+
 
 @attrs.frozen(cache_hash=True)
 class Term(Generic[Origin]):
@@ -61,7 +63,9 @@ class Correction(Generic[Origin]):
     """belief = estimate * product of (larger / estimate) ** k, then fitted to the targets.
 
     Each of `larger` is what a larger shared region estimates for this one, with that region's
-    counting number k.
+    counting number k. What it has beyond `LARGEST_GAIN` times the estimate is added k times instead.
+    In a dilute epidemic, each loop makes a rare double infection likelier by the inverse of the
+    prevalence. Multiplied, two such gains would make it a common one.
     """
 
     estimate: Term[Origin]

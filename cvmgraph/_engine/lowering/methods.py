@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 
+from cvmgraph._engine.deriving.rules import LARGEST_GAIN
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.lowering.tables import ALONG, ProgramWriter, Tensor, in_order
 from cvmgraph._regions.parts import Variable, Variables
@@ -73,7 +74,7 @@ class CorrectedFormula:
 
     states: int
     axes: Variables
-    powers: tuple[int, ...]
+    weights: tuple[int, ...]
     targets: tuple[Operand, ...]
     sweeps: int
     results: tuple[Variables, ...]
@@ -195,18 +196,33 @@ def _joint(writer: ProgramWriter, formula: JointFormula) -> tuple[list[Tensor], 
 
 
 def _corrected(writer: ProgramWriter, formula: CorrectedFormula) -> tuple[list[Tensor], Tensor]:
-    axes = formula.axes
-    table = estimate = writer.read(axes)
-    for power in formula.powers:
-        larger = writer.read(axes)
-        gain = writer.divide(larger, estimate) if power > 0 else writer.divide(estimate, larger)
-        for bit in range(abs(power).bit_length()):
-            gain = writer.contract(axes, gain, gain) if bit else gain
-            if abs(power) >> bit & 1:
-                table = writer.contract(axes, table, gain)
+    table = writer.read(formula.axes)
+    if formula.weights:
+        table = _with_gains(writer, table, formula.weights)
     fitted, misses = _fit(writer, formula.targets, table, formula.sweeps)
     found = _marginals(writer, fitted, formula.results)
     return [found[result] for result in formula.results], misses
+
+
+def _with_gains(writer: ProgramWriter, estimate: Tensor, weights: Iterable[int]) -> Tensor:
+    """Gains multiply up to `LARGEST_GAIN`, and what lies beyond it adds. See `Correction`."""
+    axes, product, added = estimate.axes, estimate, None
+    bound = writer.scale(estimate, LARGEST_GAIN)
+    for weight in weights:
+        larger = writer.read(axes)
+        excess = writer.positive_part(writer.sum(larger, bound, subtract=True))
+        weighted = writer.scale(excess, weight)
+        added = writer.sum(added, weighted) if added else weighted
+        raised = writer.sum(estimate, writer.scale(excess, 1 / LARGEST_GAIN))
+        gain = writer.divide(larger, raised) if weight > 0 else writer.divide(raised, larger)
+        for bit in range(abs(weight).bit_length()):
+            gain = writer.contract(axes, gain, gain) if bit else gain
+            if abs(weight) >> bit & 1:
+                product = writer.contract(axes, product, gain)
+    assert added is not None
+    # Negative weights may take away too much, and nothing possible must become impossible.
+    half = writer.scale(product, 0.5)
+    return writer.sum(half, writer.positive_part(writer.sum(half, added)))
 
 
 def _fit(

@@ -96,6 +96,23 @@ class ProgramWriter:
         self.add(ops.Join(out.register, tuple(source.register for source in sources), start))
         return out
 
+    def sum(self, first: Tensor, second: Tensor, *, subtract: bool = False) -> Tensor:
+        assert first.axes == second.axes
+        out = self.new(first.axes)
+        self.add(ops.Add(out.register, first.register, second.register, subtract))
+        return out
+
+    def scale(self, table: Tensor, factor: float) -> Tensor:
+        if factor == 1:
+            return table
+        number = self.new(())
+        self.add(ops.Constant(number.register, (float(factor),)))
+        return self.contract(table.axes, table, number)
+
+    def positive_part(self, table: Tensor) -> Tensor:
+        # `Divide` gives 1 for a positive number over itself, and else 0.
+        return self.contract(table.axes, table, self.divide(table, table))
+
     def divide(self, numerator: Tensor, denominator: Tensor) -> Tensor:
         assert numerator.axes == denominator.axes
         out = self.new(numerator.axes)

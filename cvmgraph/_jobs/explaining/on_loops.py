@@ -7,7 +7,7 @@ import numpy as np
 
 from cvmgraph._engine.deriving.links import Link
 from cvmgraph._engine.deriving.on_loops import LoopRule, LoopRules
-from cvmgraph._engine.deriving.rules import Correction, Term
+from cvmgraph._engine.deriving.rules import LARGEST_GAIN, Correction, Term
 from cvmgraph._engine.lowering.formulas import SWEEPS
 from cvmgraph._engine.planning.planner import Planner
 from cvmgraph._jobs.explaining import notation as write
@@ -79,7 +79,8 @@ def _equations(planner: Planner, loops: LoopRules) -> Iterator[Equation | str]:
             yield f"{len(rest):,} rarer rules, of {count:,} regions, are not shown."
     yield (
         f"Each maxent and fit takes {SWEEPS} sweeps of iterative proportional fitting. The "
-        "`violation` of a run is their largest miss."
+        "`violation` of a run is their largest miss. A ratio of estimates counts up to "
+        f"{LARGEST_GAIN}, and what lies beyond is added."
     )
 
 
