@@ -200,7 +200,10 @@ def test_a_dilute_epidemic_grows_as_one_seed_does():
         return run.share("I")[-1] / share
 
     torus = cvm.SIS(nx.grid_2d_graph(12, 12, periodic=True), infection=0.1, recovery=0.2)
-    truth = 144 * cvm.simulate(torus, steps=12, initial={(0, 0): "I"}, runs=20_000).share("I")[-1]
+    truth = (
+        144
+        * cvm.simulate(torus, steps=12, initial={(0, 0): "I"}, runs=20_000, seed=0).share("I")[-1]
+    )
     lattice = cvm.infinite_lattice("square")
     for share in 1e-4, 1e-12:
         error = growth(lattice, cvm.loops(4), share) - truth

@@ -63,7 +63,7 @@ class Correction(Generic[Origin]):
     """belief = estimate * product of (larger / estimate) ** k, then fitted to the targets.
 
     Each of `larger` is what a larger shared region estimates for this one, with that region's
-    counting number k. What it has beyond `LARGEST_GAIN` times the estimate is added k times instead.
+    counting number k. What it has beyond `LARGEST_GAIN` times the estimate is added k times.
     In a dilute epidemic, each loop makes a rare double infection likelier by the inverse of the
     prevalence. Multiplied, two such gains would make it a common one.
     """
