@@ -4,6 +4,7 @@ Many members may read one row, and threads must not add to the same number. So e
 its cotangent to a row of its own, a letter, and the writer gathers the letters that it was sent.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -41,23 +42,33 @@ class Inbox:
     def __init__(self, store: Store, age: int, addresses: Integers, layout: Layout) -> None:
         self.store, self.age, self._addresses = store, age, addresses
         self.letters = layout.add(len(addresses), store.width, age + 1)
-        # The letters in the order of their rows, and then the spare one, which stays zero.
-        self._order = np.append(np.argsort(addresses, kind="stable"), len(addresses))
         self._counts = np.bincount(addresses, minlength=store.rows + 2)
-        self._firsts = np.cumsum(self._counts) - self._counts
+
+    @functools.cached_property
+    def _sorted(self) -> tuple[Integers, Integers]:
+        """The letters by row, then the spare one that stays zero; and where each row's begin."""
+        count, firsts = len(self._addresses), np.cumsum(self._counts) - self._counts
+        order: Integers = np.full(count + 1, count, _index_type(self.letters))
+        if self._counts.max() == 1:
+            order[firsts.take(self._addresses)] = np.arange(count)
+        else:
+            order[:-1] = np.argsort(self._addresses, kind="stable")
+        return order, firsts
 
     def claim(self, rows: Integers) -> Port | None:
         """A port with the letters to `rows`, which are (members, columns). None if there are none.
 
         Its rows are (members, readers, columns). Each letter is handed out once.
         """
-        counts, readers = self._counts[rows][:, None], self._counts[rows].max(initial=0)
-        if not readers:
+        rows = rows.astype(np.intp)
+        counts = self._counts.take(rows)
+        if not (readers := counts.max(initial=0)):
             return None
+        order, firsts = self._sorted
         self._counts[rows] = 0
-        ranks = np.arange(readers)[:, None]
-        places = np.where(ranks < counts, self._firsts[rows][:, None] + ranks, -1)
-        letters: Integers = self._order[places].astype(_index_type(self.letters))
+        first = firsts.take(rows)
+        places = [np.where(rank < counts, first + rank, -1) for rank in range(readers)]
+        letters = order.take(np.stack(places, axis=1))
         # In a ring of `age + 1` times, the one `age` steps ahead is the one before.
         return Port(self.letters, min(self.age, 1), letters.reshape(len(rows), -1))
 

@@ -72,6 +72,7 @@ class TowardStart:
         trace = _COARSE_TRACE if job.passes.wipes_traces else _TRACE
         found = job.run(job.model._derivatives([]), job.start + trace * shares)
         _require_faint(found, self._plain, "initial")
+        assert found.outcome.by_start is not None
         return found.outcome.by_start
 
 

@@ -65,13 +65,14 @@ def gradient(
     kept = Weights(weights, (steps + 1, len(model._network.nodes), len(model.states)))
     solver = Solver(derivatives.model, approximation, backend, threads)
     start = solver.start(initial)
-    job = Job(Passes(solver, steps), derivatives.model, start, kept, progress)
+    passes = Passes(solver, steps, to_start=asked is None or _START in asked)
+    job = Job(passes, derivatives.model, start, kept, progress)
     plain = job.run(derivatives, start)
     if warning := violation_warning(plain.outcome.violation, model):
         caution(warning)
 
     sources: dict[str, Source] = dict.fromkeys(derivatives.names, derivatives)
-    if asked is None or _START in asked:
+    if plain.outcome.by_start is not None:
         sources[_START] = ByStart(plain.outcome.by_start, model._network.nodes)
     later: dict[str, Source] = {name: TowardMove(job, plain, name) for name in plain.opening}
     if _START in sources and steps and not np.all(start):

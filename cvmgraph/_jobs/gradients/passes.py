@@ -50,9 +50,9 @@ Slopes = Callable[[Offer], Floats | None]
 @attrs.frozen(eq=False)
 class Outcome:
     value: float
-    by_start: Floats  # (N, q): the slope toward each state, so its mean under the start is 0
     totals: Floats  # (steps + 1, q): the expected number of nodes in each state
     violation: Violation
+    by_start: Floats | None  # (N, q): the slope toward each state, if it was asked for
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +65,8 @@ class _Step:
 class Passes:
     """A solver's plan and its adjoint, for runs of one length and models of one structure."""
 
-    def __init__(self, solver: Solver, steps: int) -> None:
+    def __init__(self, solver: Solver, steps: int, *, to_start: bool) -> None:
+        """With `to_start`, the way back goes on to the marginals at t = 0."""
         self.solver, self.steps, threads = solver, steps, thread_count(solver.asked_threads)
         plan, cost, name = solver.planned(_RUNS * steps)
         self.operations = _RUNS * steps * cost.operations
@@ -74,9 +75,9 @@ class Passes:
         self._marginals, self._carried = plan.stores[MARGINALS], oldest_reads(plan)
         self._tabulated = tabulated(plan, cost, solver.model)
         self._back = adjoint(plan.stages, plan.size, self._tabulated, [self._marginals])
-        seeded = list(dict.fromkeys([self._marginals, *self._carried]))
-        self._opening = adjoint([plan.start], self._back.size, {}, seeded)
-        self._require_room(cost.memory(threads) - cost.belief_bytes)
+        seeded = list(dict.fromkeys([self._marginals, *self._carried])) if to_start else []
+        self._opening = adjoint([plan.start] if to_start else [], self._back.size, {}, seeded)
+        self._require_room(cost.memory(threads, written_out=True) - cost.belief_bytes)
         backend = backend_named(name, steady=not solver.model.varies_in_time)
         prepared, cavity = prepare(plan, backend, threads), solver.approximation.messages
         self._machine = Machine(plan, prepared, solver.model, None, cavity, threads)
@@ -111,42 +112,37 @@ class Passes:
         segments = [times[first : first + length] for first in range(0, self.steps, length)]
         tally, checkpoints = _Tally(self._machine, weights, memory), []
         with progress_bar(2 * self.steps, "gradient", show=progress) as count:
+
+            def forward(time: int) -> _Step:
+                step = constant or self._step(model, time)
+                step.run(memory, time)
+                count(tally.add(time))
+                return step
+
             for segment in segments[:-1]:
                 checkpoints.append([table.copy() for table in self._past(memory, segment[0])])
                 for time in segment:
-                    (constant or self._step(model, time)).run(memory, time)
-                    tally.add(time)
-                    count(1)
+                    forward(time)
             bound = constant and self._reversed(constant, slopes)
+            seeds = self._back.post.seeds(self._marginals, memory)
             for segment in reversed(segments):
-                last = segment is segments[-1]
-                if not last:
-                    kept = checkpoints.pop()
-                    for table, old in zip(self._past(memory, segment[0]), kept, strict=True):
-                        table[:] = old
-                steps = [constant or self._step(model, time) for time in segment]
-                for time, step in zip(segment, steps, strict=True):
-                    step.run(memory, time)
-                    if last:
-                        tally.add(time)
-                        count(1)
+                if segment is not segments[-1]:
+                    past = self._past(memory, segment[0])
+                    for table, kept in zip(past, checkpoints.pop(), strict=True):
+                        table[:] = kept
+                steps = list(map(forward, segment))
                 for time in reversed(segment):
                     step = steps.pop()
                     back, hubs = bound or self._reversed(step, slopes)
-                    self._back.post.seeds(self._marginals, memory)[:] = weights[time]
+                    seeds[:] = weights[time]
                     back(memory, time)
                     if not bound:
                         receive(self._gains(step, hubs, memory, time), time)
                     count(1)
         if constant and bound:
             receive(self._gains(constant, bound[1], memory, 1), 1)
-        by_start = self._by_start(memory, start, weights[0])
-        if not np.isfinite(by_start).all():
-            raise InvalidValueError(
-                "the derivatives overflow, since small changes grow in each step of this run; "
-                "use fewer steps or smaller weights"
-            )
-        return Outcome(tally.value, by_start, tally.totals, tally.violation)
+        by_start = self._by_start(memory, start, weights[0]) if self._opening.post.inboxes else None
+        return Outcome(tally.value, tally.totals, tally.violation, by_start)
 
     def _past(self, memory: Floats, time: int) -> list[Floats]:
         """Views of all that the steps from `time` on read of the earlier ones."""
@@ -183,6 +179,8 @@ class Passes:
             gathered, shape = store.at(memory, time)[:-2], rule_of(step.forms[group]).shape
             cotangents[group] = Cotangent(gathered.reshape(-1, *shape[1:]).copy())
             gathered[:] = 0.0
+        for cotangent in cotangents.values():
+            _require_finite(cotangent.rule)
         return [
             Gain(group.nodes, group.slots, step.offers[group], step.forms[group], cotangent)
             for group, cotangent in cotangents.items()
@@ -199,7 +197,16 @@ class Passes:
         self._machine.table(MARGINALS, memory, 0)[:] = start
         self._unstart(memory, 0)
         slopes = post.inboxes[self._marginals, 0].sums(memory, 0)[:-2]
+        _require_finite(slopes)
         return np.asarray(slopes - np.einsum("nx,nx->n", slopes, start)[:, None])
+
+
+def _require_finite(derivatives: Floats) -> None:
+    if not np.isfinite(derivatives).all():
+        raise InvalidValueError(
+            "the derivatives overflow, since small changes grow in each step of this run; "
+            "use fewer steps or smaller weights"
+        )
 
 
 class _Tally:
@@ -207,14 +214,18 @@ class _Tally:
 
     def __init__(self, machine: Machine, weights: Floats, memory: Floats) -> None:
         self._machine, self._weights, self._memory = machine, weights, memory
-        self.value, self.violation = 0.0, Violation()
+        self.value, self.violation, self._latest = 0.0, Violation(), -1
         self.totals = np.empty((len(weights), weights.shape[2]))
         self.add(0)
 
-    def add(self, time: int) -> None:
-        machine, memory = self._machine, self._memory
+    def add(self, time: int) -> bool:
+        """Whether the time was new."""
+        if time <= self._latest:
+            return False
+        machine, memory, self._latest = self._machine, self._memory, time
         marginals = machine.table(MARGINALS, memory, time)
         self.value += float(np.einsum("nx,nx->", self._weights[time], marginals))
-        self.totals[time] = [column.sum() for column in marginals.T]
+        self.totals[time] = [np.einsum("n->", column) for column in marginals.T]
         if time and (machine.measures_each_step or time == len(self.totals) - 1):
             self.violation = machine.violation(memory, time, self.violation)
+        return True
