@@ -38,12 +38,13 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 def by_neighbour(joint: Floats, degree: int, count: int) -> Floats:
     """Sum numbers (..., q ** d) over the joint states with each neighbour in each state."""
-    sums = np.empty((*joint.shape[:-1], degree, count))
+    rows = joint.shape[:-1]
+    sums = np.empty((degree, count, *rows))
+    joint = np.ascontiguousarray(np.moveaxis(joint, -1, 0))  # so that the inner loops are long
     for neighbour in range(degree):
-        joint = joint.reshape(*sums.shape[:-2], count, -1)
-        sums[..., neighbour, :] = np.einsum("...xu->...x", joint)
-        joint = np.einsum("...xu->...u", joint)
-    return sums
+        joint = joint.reshape(count, -1, *rows)
+        sums[neighbour], joint = joint.sum(axis=1), joint.sum(axis=0)
+    return np.moveaxis(sums, (0, 1), (-2, -1))
 
 
 def before_stepping(cotangent: Cotangent | LogLinear, length: float) -> Cotangent | LogLinear:

@@ -58,11 +58,14 @@ class GlauberBatch:
         """The distribution (rows, own or 1, q, n) of a new state, at the neighbours' part of the
         scores (rows, q, n)."""
         scores = self.bias[..., None] + sums[:, None]
-        gaps = scores.max(axis=2, keepdims=True) - scores
-        tied = gaps <= self.tie[:, None, None, None]
+        # NumPy is slow to reduce along a short axis, so the states come first.
+        scores = np.ascontiguousarray(np.moveaxis(scores, 2, 0))
+        gaps = scores.max(axis=0) - scores
+        tied = gaps <= self.tie[:, None, None]
         with np.errstate(over="ignore", invalid="ignore"):
-            drawn = np.exp(np.where(tied, 0.0, -self.beta[:, None, None, None] * gaps))
-        return np.asarray(drawn / drawn.sum(axis=2, keepdims=True))
+            drawn = np.exp(np.where(tied, 0.0, -self.beta[:, None, None] * gaps))
+        drawn /= drawn.sum(axis=0)
+        return np.moveaxis(drawn, 0, 2)
 
     @property
     def tie(self) -> Floats:

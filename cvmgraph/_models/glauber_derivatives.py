@@ -48,8 +48,9 @@ def pull_back(
         bias[:, :, 1:] = np.einsum("knou->nok", by_weight)
         bias[:, :, 0] = -bias.sum(axis=2)
         joint = np.einsum("knou->knu", by_weight)
-        leads = sums[:, 1:] - sums[:, :1]
-        beta = redrawn * (dot(joint.swapaxes(0, 1), leads) + dot(bias, batch.bias))
+        if {"beta", "temperature"} & set(names):
+            leads = sums[:, 1:] - sums[:, :1]
+            beta = redrawn * (dot(joint.swapaxes(0, 1), leads) + dot(bias, batch.bias))
         bias *= scale
         if "coupling" in names:
             by_state = cotangent.by_neighbour
@@ -58,5 +59,5 @@ def pull_back(
             assert by_state is not None
             signs = batch.interaction[:, 1:] - batch.interaction[:, :1]
             for gains, sign in zip(by_state, signs.T, strict=True):
-                couplings += gains @ sign
+                couplings += np.einsum("njx,x->nj", gains, sign)
     return LogLinear(couplings, batch.interaction, bias, beta, batch.tie, keep)

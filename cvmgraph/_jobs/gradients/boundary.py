@@ -164,8 +164,8 @@ def _kink(name: str, gap: float, remedy: str) -> str:
 
 
 def _require_faint(traced: Found, plain: Found, name: str) -> None:
-    totals = plain.outcome.totals
-    if np.abs(traced.outcome.totals - totals).max() > 1e-6 + 1e-11 * totals[0].sum():
+    purity = plain.outcome.purity
+    if np.abs(traced.outcome.purity - purity).max() > 1e-6 + 1e-11 * purity.max():
         raise InvalidValueError(
             f"the derivative by {name} is too large to compute, since the least chance of a state "
             "that has none grows until it changes the run; use fewer steps, or give that state a "

@@ -50,7 +50,7 @@ Slopes = Callable[[Offer], Floats | None]
 @attrs.frozen(eq=False)
 class Outcome:
     value: float
-    totals: Floats  # (steps + 1, q): the expected number of nodes in each state
+    purity: Floats  # at each time the sum of the squares of the marginals, to tell runs apart
     violation: Violation
     by_start: Floats | None  # (N, q): the slope toward each state, if it was asked for
 
@@ -73,6 +73,7 @@ class Passes:
         self._length = math.isqrt(steps) + 1
         self._plan = plan = deepened(plan, self._length)
         self._marginals, self._carried = plan.stores[MARGINALS], oldest_reads(plan)
+        self._first_offers = [each.offer for each in cost.groups]
         self._tabulated = tabulated(plan, cost, solver.model)
         self._back = adjoint(plan.stages, plan.size, self._tabulated, [self._marginals])
         seeded = list(dict.fromkeys([self._marginals, *self._carried])) if to_start else []
@@ -142,7 +143,7 @@ class Passes:
         if constant and bound:
             receive(self._gains(constant, bound[1], memory, 1), 1)
         by_start = self._by_start(memory, start, weights[0]) if self._opening.post.inboxes else None
-        return Outcome(tally.value, tally.totals, tally.violation, by_start)
+        return Outcome(tally.value, tally.purity, tally.violation, by_start)
 
     def _past(self, memory: Floats, time: int) -> list[Floats]:
         """Views of all that the steps from `time` on read of the earlier ones."""
@@ -151,12 +152,14 @@ class Passes:
 
     def _step(self, model: Model, time: int) -> _Step:
         offers = {}
-        for group in self._plan.groups:
-            if group in self._tabulated:
+        for group, first in zip(self._plan.groups, self._first_offers, strict=True):
+            if first and model is self.solver.model and time == 1:
+                offers[group] = first
+            elif group in self._tabulated:
                 assert group.slots is not None
                 offered = model._offers(group.nodes, group.slots, time)
                 offers[group] = next(offer for offer in offered if offer.form is Table)
-            elif offer := cheapest(group, model, time).offer:
+            elif first and (offer := cheapest(group, model, time).offer):
                 offers[group] = offer
         forms = {group: offer.build() for group, offer in offers.items()}
         run = self._machine.with_factors([forms.get(group) for group in self._plan.groups])
@@ -215,7 +218,7 @@ class _Tally:
     def __init__(self, machine: Machine, weights: Floats, memory: Floats) -> None:
         self._machine, self._weights, self._memory = machine, weights, memory
         self.value, self.violation, self._latest = 0.0, Violation(), -1
-        self.totals = np.empty((len(weights), weights.shape[2]))
+        self.purity = np.empty(len(weights))
         self.add(0)
 
     def add(self, time: int) -> bool:
@@ -225,7 +228,7 @@ class _Tally:
         machine, memory, self._latest = self._machine, self._memory, time
         marginals = machine.table(MARGINALS, memory, time)
         self.value += float(np.einsum("nx,nx->", self._weights[time], marginals))
-        self.totals[time] = [np.einsum("n->", column) for column in marginals.T]
-        if time and (machine.measures_each_step or time == len(self.totals) - 1):
+        self.purity[time] = np.einsum("nx,nx->", marginals, marginals)
+        if time and (machine.measures_each_step or time == len(self.purity) - 1):
             self.violation = machine.violation(memory, time, self.violation)
         return True
