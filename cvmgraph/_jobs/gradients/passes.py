@@ -110,7 +110,8 @@ class Passes:
         memory = self._machine.start(start, self._opening.size - self._plan.size)
         constant = None if model.varies_in_time else self._step(model, 1)
         times, length = range(1, self.steps + 1), self._length
-        segments = [times[first : first + length] for first in range(0, self.steps, length)]
+        # The last segment is not run twice, so the short one comes first.
+        segments = [times[max(end - length, 0) : end] for end in times[::-length]][::-1]
         tally, checkpoints = _Tally(self._machine, weights, memory), []
         with progress_bar(2 * self.steps, "gradient", show=progress) as count:
 
