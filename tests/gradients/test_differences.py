@@ -74,11 +74,18 @@ def test_any_clusters_model_and_graph(data, graph, kind, seed):
     check(Sum(model, data.draw(clusters), steps=data.draw(st.integers(0, 5))), given)
 
 
+IDLE_CAVITY = cvm.Approximation(*cvm.pair().with_own_state, messages=cvm.Cavity())
 NAMED = {
     "dmp": (cvm.KineticIsing, cvm.dmp()),
     "depth": (cvm.SIS, cvm.depth(3)),
     "fitted": (cvm.SIS, cvm.Approximation(cvm.NodeCluster((0, 1, 2), (1,)))),
-    "literal": (cvm.SIS, cvm.Approximation(*cvm.pair().with_own_state, *cvm.loop_clusters(KITE))),
+    "declared loops": (
+        cvm.SIS,
+        cvm.Approximation(*cvm.pair().with_own_state, *cvm.loop_clusters(KITE)),
+    ),
+    "loops of spins": (cvm.KineticIsing, cvm.loops(3)),
+    "loops": (cvm.SIS, cvm.loops(3)),
+    "absent neighbour": (cvm.SIS, IDLE_CAVITY),
 }
 
 
@@ -166,8 +173,9 @@ def test_a_function_of_time_has_a_derivative_at_each_step(graph):
     close(*total.along("recovery", 0.2, result["recovery"]))
 
 
-def test_an_infinite_tree():
+def test_infinite_graphs():
     given = {"beta": 0.4, "field": 0.1, "coupling": 1.0}
+    check(Sum(cvm.KineticIsing(cvm.infinite_lattice("square"), **given), cvm.loops(4)), given)
     check(Sum(cvm.KineticIsing(cvm.infinite_biregular(3, 4), **given), cvm.diamond()), given)
 
 
@@ -176,6 +184,8 @@ CERTAIN = {
     "cavities": (cvm.KineticIsing(KITE, beta=0.6), cvm.dmp(), 1.0),
     "healthy": (cvm.SIS(KITE, infection=0.3, recovery=0.2), cvm.pair(), "S"),
     "seeded": (cvm.SIR(KITE, infection=0.3, recovery=0.2), cvm.diamond(), {3: "I"}),
+    "loops": (cvm.SIS(KITE, infection=0.3, recovery=0.2), cvm.loops(3), {3: "I"}),
+    "absent neighbour": (cvm.SIS(KITE, infection=0.3, recovery=0.2), IDLE_CAVITY, "S"),
     "hub": (cvm.SIR(WHEEL, infection=0.1, recovery=0.2), cvm.pair(), {1: "I"}),
     "no sum of parts": (cvm.SIS(KITE, infection=0.3, recovery=0.2), cvm.depth(2), "S"),
 }

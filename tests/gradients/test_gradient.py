@@ -102,7 +102,7 @@ def test_zero_temperature_has_a_derivative_by_the_start_alone():
     np.testing.assert_allclose(result["initial"], [[-0.5, 0.5]] * 2)
 
 
-RING = cvm.KineticIsing(nx.cycle_graph(2000), beta=0.5)
+RING = cvm.KineticIsing(nx.cycle_graph(600), beta=0.5)
 
 
 def test_memory_grows_as_the_square_root_of_the_steps():
@@ -119,6 +119,6 @@ def test_memory_grows_as_the_square_root_of_the_steps():
 
 
 def test_a_run_too_long_for_memory_is_refused_at_once(monkeypatch):
-    monkeypatch.setenv("CVMGRAPH_MEMORY", "100MB")
+    monkeypatch.setenv("CVMGRAPH_MEMORY", "30MB")
     with pytest.raises(MemoryError, match="gradient of 1,000,000 steps needs"):
         cvm.gradient(RING, cvm.diamond(), steps=10**6, initial=0.5, weights=[0, 1])

@@ -25,7 +25,17 @@ def check_outbreak(names, printed):
     assert names["SOURCE"] in dict(names["run"].sources()[:10])
 
 
+def check_case_counts(names, printed):
+    assert (names["infection"], names["recovery"]) == pytest.approx((0.15, 0.2), rel=0.15)
+
+
+def check_protect_nodes(names, printed):
+    assert names["simulated"]["gradient"] < 0.95 * names["simulated"]["nobody"]
+
+
 CHECKS = {
+    "case_counts": check_case_counts,
+    "protect_nodes": check_protect_nodes,
     "outbreak": check_outbreak,
     "ferromagnet": check_ferromagnet,
     "new_model": check_new_model,
@@ -33,7 +43,8 @@ CHECKS = {
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
-def test_the_example_runs(example, empty_folder, capsys):
+def test_the_example_runs(example, empty_folder, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(example)])
     names = runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
     assert printed or any(empty_folder.iterdir())

@@ -15,7 +15,9 @@ Readers = tuple[tuple[int, int, int], ...]
 
 
 @functools.lru_cache(maxsize=4096)
-def adjoint_of(program: ops.Program, owns: int | None, readers: Readers) -> tuple[Phase, ...]:
+def adjoint_of(
+    program: ops.Program, owns: int | None, states: int, readers: Readers
+) -> tuple[Phase, ...]:
     """It computes the program's registers again, and then goes through it backward."""
     draft = Draft(program.sizes)
     reads, writes = {}, {}
@@ -42,11 +44,29 @@ def adjoint_of(program: ops.Program, owns: int | None, readers: Readers) -> tupl
         elif isinstance(operation, ops.Read):
             draft.write(Key(Role.SENT, reads[operation.out]), cotangent)
         elif isinstance(operation, ops.Transition):
-            earlier = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[cotangent]))
-            draft.write(Key(Role.FACTOR), draft.add(earlier, cotangent))
+            if owns and states > 1:
+                _gather(draft, cotangent, owns, states)
         else:
             _pull(draft, operation, cotangent, cotangents)
     return draft.finish()
+
+
+def _gather(draft: Draft, cotangent: int, owns: int, states: int) -> None:
+    """Add a table's cotangent to those of the later steps.
+
+    The chances of the next states sum to 1, so only the lead of each over the first is kept.
+    """
+    length = draft.sizes[cotangent] // (owns * states)
+    rows = [draft.join([cotangent], at * length, length) for at in range(owns * states)]
+    leads = draft.join(
+        [
+            draft.add(rows[first + state], rows[first], subtract=True)
+            for first in range(0, len(rows), states)
+            for state in range(1, states)
+        ]
+    )
+    later = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[leads]))
+    draft.write(Key(Role.FACTOR), draft.add(later, leads))
 
 
 class _Cotangents:

@@ -52,7 +52,9 @@ class Adjoint:
 
     rounds: tuple[Round, ...]
     post: Post
-    factors: Mapping[Group, Store]  # where the cotangents of tables add up
+    factors: Mapping[
+        Group, Store
+    ]  # where the cotangents of tables add up, less those of next state 0
     size: int
 
 
@@ -109,7 +111,11 @@ def tangent(plan: Plan, tabulated: Tabulated) -> Tangent:
 
 
 def adjoint(
-    stages: Sequence[Sequence[Group]], size: int, tabulated: Tabulated, seeded: Sequence[Store]
+    stages: Sequence[Sequence[Group]],
+    size: int,
+    tabulated: Tabulated,
+    seeded: Sequence[Store],
+    states: int,
 ) -> Adjoint:
     """The adjoint of stages that use `size` numbers of the memory."""
     layout = Layout(size)
@@ -125,7 +131,7 @@ def adjoint(
         def port(key: Key) -> Port:
             return post.sent(group, key.number) if key.role is Role.SENT else received[key]
 
-        phases = adjoint_of(group.program, tabulated.get(group), readers)
+        phases = adjoint_of(group.program, tabulated.get(group), states, readers)
         return _Binding(group, phases, port, layout)
 
     bindings = [list(map(derive, stage)) for stage in reversed(stages)]

@@ -167,7 +167,7 @@ def _require_faint(traced: Found, plain: Found, name: str) -> None:
     purity = plain.outcome.purity
     if np.abs(traced.outcome.purity - purity).max() > 1e-6 + 1e-11 * purity.max():
         raise InvalidValueError(
-            f"the derivative by {name} is too large to compute, since the least chance of a state "
-            "that has none grows until it changes the run; use fewer steps, or give that state a "
-            "probability above 0"
+            f"the derivative by {name} is too large to compute, or does not exist: the least "
+            "chance of a state that has none changes the run; use fewer steps, or give that state "
+            "a probability above 0"
         )

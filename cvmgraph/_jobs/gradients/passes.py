@@ -75,9 +75,12 @@ class Passes:
         self._marginals, self._carried = plan.stores[MARGINALS], oldest_reads(plan)
         self._first_offers = [each.offer for each in cost.groups]
         self._tabulated = tabulated(plan, cost, solver.model)
-        self._back = adjoint(plan.stages, plan.size, self._tabulated, [self._marginals])
+        states = len(solver.model.states)
+        self._back = adjoint(plan.stages, plan.size, self._tabulated, [self._marginals], states)
         seeded = list(dict.fromkeys([self._marginals, *self._carried])) if to_start else []
-        self._opening = adjoint([plan.start] if to_start else [], self._back.size, {}, seeded)
+        self._opening = adjoint(
+            [plan.start] if to_start else [], self._back.size, {}, seeded, states
+        )
         self._require_room(cost.memory(threads, written_out=True) - cost.belief_bytes)
         backend = backend_named(name, steady=not solver.model.varies_in_time)
         prepared, cavity = prepare(plan, backend, threads), solver.approximation.messages
@@ -181,7 +184,8 @@ class Passes:
         cotangents = {group: hub.cotangent for group, hub in hubs.items()}
         for group, store in self._back.factors.items():
             gathered, shape = store.at(memory, time)[:-2], rule_of(step.forms[group]).shape
-            cotangents[group] = Cotangent(gathered.reshape(-1, *shape[1:]).copy())
+            cotangents[group] = Cotangent(rule := np.zeros((group.members, *shape[1:])))
+            rule[:, :, 1:] = gathered.reshape(rule[:, :, 1:].shape)
             gathered[:] = 0.0
         for cotangent in cotangents.values():
             _require_finite(cotangent.rule)
