@@ -90,8 +90,8 @@ class _Search:
         direction = np.sign(vector.real) / size
 
         def shaken(change: Floats) -> Floats:
-            mixed: Floats = change[order] + direction @ change
-            return product(change) + shake * mixed
+            mixed = change[order] + direction @ change
+            return np.asarray(product(change) + shake * mixed)
 
         return _eigenpair(shaken, first, which, self.accuracy)
 
