@@ -130,7 +130,9 @@ def outbreaks(options):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cvm.Caution)  # the line says it
             found, seconds = timed(cvm.fit, guess, list(truth), [seen], **common)
-            _, baseline = timed(cvm.posterior, model, cvm.pair(), observations=seen, **common)
+            baseline = np.nan
+            if seed < options.first + 5:
+                _, baseline = timed(cvm.posterior, model, cvm.pair(), observations=seen, **common)
         errors = found.standard_errors.values()
         rows.append([*found.values.values(), *errors, found.converged, seconds, seconds / baseline])
         print(f"outbreak {seed}:", *np.round(rows[-1], 6), flush=True)
@@ -142,7 +144,7 @@ def outbreaks(options):
             f"{values[:, k].std(ddof=1):.4f}, mean standard error {errors[:, k].mean():.4f}, "
             f"within two in {covered[k]:.1%}"
         )
-    seconds, ratio = np.median(rest[:, 1:], axis=0)
+    seconds, ratio = np.nanmedian(rest[:, 1:], axis=0)
     print(
         f"{rest[:, 0].sum():.0f} of {len(rows)} converged; median {seconds:.1f} s of CPU, "
         f"{ratio:.0f} times one posterior"
