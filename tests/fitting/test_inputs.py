@@ -40,6 +40,12 @@ def test_every_way_to_give_runs_seen_in_full():
         assert with_start == pytest.approx(expected.log_evidence + 10 * math.log(0.5))
 
 
+def test_posterior_does_not_merge_runs():
+    table = pd.DataFrame({"run": [0, 1], "node": "ann", "time": 1, "state": "I"})
+    with pytest.raises(cvm.Error, match="run changes from '0' to '1'"):
+        cvm.posterior(FLU, cvm.pair(), steps=1, initial=START, observations=table)
+
+
 def test_every_way_to_mark_a_gap():
     model = cvm.KineticIsing(PAIR, beta=1)
     [states] = sampled(model.replace(coupling=0.4), 20, 0.0, 1)

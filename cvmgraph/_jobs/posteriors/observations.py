@@ -272,7 +272,7 @@ def _frame_rows(frame: Any, states: Sequence[Hashable]) -> Iterator[Row]:
                 f"the data frame has no column {role!r}, only {list(frame.columns)!r:.100}; "
                 "name its columns node, time and result"
             )
-    skipped = 0
+    skipped, runs = 0, list(frame["run"]) if "run" in frame.columns else [""] * len(frame)
     for number, label in enumerate(getattr(frame, "index", range(len(frame)))):
         place, cells = f"row {label!r}", {role: column[number] for role, column in columns.items()}
         if is_missing(cells["result"]):
@@ -283,7 +283,7 @@ def _frame_rows(frame: Any, states: Sequence[Hashable]) -> Iterator[Row]:
             seen = seen_in(cells["result"], states, test)
         except Error as error:
             raise type(error)(f"{place}: {error}") from None
-        yield Row.at(place, cells["node"], cells["time"], seen)
+        yield Row.at(place, cells["node"], cells["time"], seen, str(runs[number]))
     if skipped:
         caution(f"skipped {skipped:,} row{'s' * (skipped > 1)} without a result")
 
