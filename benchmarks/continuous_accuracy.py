@@ -31,26 +31,25 @@ def thresholds():
 def errors(name, infection, runs):
     """The root mean square error of a node's chance of being infected, as a mean over times."""
     graph = nx.Graph(cvm.read_network(NETWORKS / name).edges())
-    for disease in cvm.SIS, cvm.SIR:
-        model = disease(graph, infection=infection, recovery=1, continuous=True)
-        settings = {"times": TIMES, "initial": START}
-        truth = cvm.simulate(model, runs=runs, seed=1, **settings)
-        noise = truth.standard_errors.delta_m(state="I")
-        print(f"{model!r}: prevalence up to {truth.share('I').max():.3f}, noise {noise.mean():.4f}")
-        for approximation in APPROXIMATIONS:
-            begin = time.process_time()
-            run = cvm.evolve(model, approximation, tolerance=1e-5, threads=1, **settings)
-            error = np.sqrt(np.maximum(run.delta_m(truth, state="I") ** 2 - noise**2, 0)).mean()
-            seconds = time.process_time() - begin
-            print(f"  {approximation.name}: {error:.4f}, {seconds:.1f} s, miss {run.violation:.0e}")
+    model = cvm.SIS(graph, infection=infection, recovery=1, continuous=True)
+    settings = {"times": TIMES, "initial": START, "threads": 1}
+    truth = cvm.simulate(model, runs=runs, seed=1, **settings)
+    noise = truth.standard_errors.delta_m(state="I")
+    print(f"{model!r}: prevalence up to {truth.share('I').max():.3f}, noise {noise.mean():.4f}")
+    for approximation in APPROXIMATIONS:
+        begin = time.process_time()
+        run = cvm.evolve(model, approximation, tolerance=1e-4, **settings)
+        error = np.sqrt(np.maximum(run.delta_m(truth, state="I") ** 2 - noise**2, 0)).mean()
+        seconds = time.process_time() - begin
+        print(f"  {approximation.name}: {error:.4f}, {seconds:.1f} s, miss {run.violation:.0e}")
 
 
 def grid():
-    errors("out.opsahl-powergrid", infection=0.8, runs=4_000)
+    errors("out.opsahl-powergrid", infection=0.8, runs=1_000)
 
 
 def airports():
-    errors("USAir97.net", infection=0.06, runs=40_000)
+    errors("USAir97.net", infection=0.06, runs=10_000)
 
 
 if __name__ == "__main__":

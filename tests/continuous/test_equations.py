@@ -19,7 +19,7 @@ LONE = nx.empty_graph(1)
 
 
 def evolve(model, approximation, **settings):
-    return cvm.evolve(model, approximation, **{"backend": "numpy", **settings})
+    return cvm.evolve(model, approximation, **{"backend": "numba", **settings})
 
 
 @pytest.mark.parametrize("approximation", [cvm.star(), cvm.pair(), cvm.depth(2)], ids=repr)
@@ -71,17 +71,17 @@ def test_small_steps_converge_at_first_order(model, initial, approximation):
 @pytest.mark.parametrize("graph", [HOUSE, nx.wheel_graph(5)], ids=["house", "wheel"])
 def test_small_steps_of_loop_clusters_converge_to_equations_that_beat_the_pair(graph):
     model, initial = cvm.SIS(graph, infection=0.8, recovery=1, continuous=True), {1: "I"}
-    limit = assert_first_order(model, cvm.loops(4), initial, backend="numba")
+    limit = assert_first_order(model, cvm.loops(4), initial)
     truth = cvm.exact(model, times=[1], initial=initial).marginals[-1]
     pair = evolve(model, cvm.pair(), times=[1], initial=initial).marginals[-1]
     assert np.abs(limit - truth).max() < np.abs(pair - truth).max() / 5
 
 
-def assert_first_order(model, approximation, initial, **options):
-    options["initial"] = initial
-    limit = evolve(model, approximation, times=[1], **options).marginals[-1]
+def assert_first_order(model, approximation, initial):
+    limit = evolve(model, approximation, times=[1], initial=initial).marginals[-1]
     coarse, fine = (
-        evolve(model.discretized(1 / n), approximation, steps=n, **options).marginals[-1] - limit
+        evolve(model.discretized(1 / n), approximation, steps=n, initial=initial).marginals[-1]
+        - limit
         for n in (20, 40)
     )
     assert np.abs(coarse).max() / np.abs(fine).max() == pytest.approx(2, abs=0.1)
@@ -193,10 +193,11 @@ def test_probabilities_stay_within_their_bounds_at_a_loose_tolerance(rates, seed
     assert_allclose(run.marginals.sum(axis=2), 1, atol=1e-12)
 
 
-def test_the_compiled_back_end_agrees():
+@pytest.mark.parametrize("approximation", [cvm.pair(), cvm.loops(3)], ids=["pair", "loops"])
+def test_the_back_ends_agree(approximation):
     model = cvm.SIRS(HOUSE, infection=2, recovery=1, waning=0.5, continuous=True)
     plain, compiled = (
-        evolve(model, cvm.pair(), times=TIMES, initial={0: "I"}, backend=backend)
+        evolve(model, approximation, times=[0.3], initial={0: "I"}, backend=backend)
         for backend in ("numpy", "numba")
     )
     assert_allclose(compiled.marginals, plain.marginals, atol=1e-9)

@@ -85,7 +85,12 @@ def test_a_wrong_tolerance(tolerance):
 def test_what_needs_steps_names_the_one_call_that_gives_them(call):
     with pytest.raises(cvm.Error, match=r"model\.discretized\(0\.01\)"):
         call(MODEL)
-    assert call(MODEL.discretized(0.01))
+
+
+def test_that_call_gives_a_loop_of_ones_own():
+    engine = cvm.Engine(MODEL.discretized(0.01), cvm.pair())
+    state, _ = engine.step(engine.init("I"))
+    assert state.magnetization == pytest.approx([0.99] * 3)
 
 
 def test_a_master_equation_beyond_memory():
