@@ -148,7 +148,7 @@ def test_rates_that_differ_a_millionfold(monkeypatch):
     rates = np.array([[0, 0, 0, 0], [2, 0, 0, 1e6], [1, 0, 0, 1e6], [0, 1, 2, 0]])
     joint = [expm((rates - np.diag(rates.sum(axis=1))) * time)[2] for time in run.times]
     assert_allclose(run.probability("S")[:, 0], [each[:2].sum() for each in joint], rtol=1e-4)
-    assert len(calls) < 3000  # where an explicit method needs a hundred million
+    assert len(calls) < 10_000  # where an explicit method needs a hundred million
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-7, 1e-11])

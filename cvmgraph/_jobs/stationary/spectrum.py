@@ -208,7 +208,10 @@ def _eigenpair(product: Map, first: Floats, which: str, accuracy: float) -> Eige
     if not size or np.abs(product(first)).max() <= _NOISE * np.abs(first).max():
         return 0j, first.astype(complex)
     if size <= 2 * BASIS:
-        values, vectors = np.linalg.eig(np.array([product(unit) for unit in np.eye(size)]).T)
+        matrix = np.array([product(unit) for unit in np.eye(size)]).T
+        # LAPACK would scale by such traces, and lose the eigenvectors.
+        matrix[np.abs(matrix) < _ROUNDING * np.abs(matrix).max()] = 0
+        values, vectors = np.linalg.eig(matrix)
     else:
         operator = LinearOperator((size, size), product, dtype=float)
         try:
