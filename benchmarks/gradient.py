@@ -53,7 +53,9 @@ def measure(graph, kind, approximation):
 
 
 def main():
-    print(f"{'graph':20} {'model':8} {'clusters':8} {'run, ms':>8} {'gradient, ms':>13} {'ratio':>6}")
+    print(
+        f"{'graph':20} {'model':8} {'clusters':8} {'run, ms':>8} {'gradient, ms':>13} {'ratio':>6}"
+    )
     for name, build in GRAPHS.items():
         graph = build()
         for kind, approximation in CASES:

@@ -24,6 +24,12 @@ _BYTES_PER_OVERLAP = 100
 _BYTES_PER_LISTED_NODE = 40
 
 
+class PatternTooLargeError(TooLargeError):
+    """The clusters of `pattern` are too many or too large."""
+
+    pattern: Pattern
+
+
 @attrs.frozen(eq=False)
 class Omitted:
     """The patterns that were left out somewhere, each with the nodes that are small enough."""
@@ -76,19 +82,31 @@ def cover(
                 )
             continue
         allowed = widths * np.log2(states) <= np.log2(pattern.memory / 8) + 1e-9
-        pieces: list[Sets] = []
-        count = checked = 0
-        for nodes, halves in pattern._find(adjacency, allowed):
-            pieces += _spelled(pattern, nodes, halves, period)
-            count += len(nodes)
-            if count > 2 * checked:  # so that a search that runs away is stopped early
-                pieces, checked = [Sets.joined(pieces, period).distinct()[0]], count
-                _require_room(pieces[0], load, network, states, repr(pattern))
-        found.append(Sets.joined(pieces, period).distinct()[0])
-        load = _require_room(found[-1], load, network, states, repr(pattern))
+        try:
+            sets, load = _of_pattern(pattern, allowed, load, network, states)
+        except TooLargeError as cause:
+            error = PatternTooLargeError(*cause.args)
+            error.pattern = pattern
+            raise error from None
+        found.append(sets)
         if not allowed.all() and next(_through_hubs(pattern, adjacency, allowed), None) is not None:
             omitted.append((pattern, allowed))
     return Sets.joined(found, period).distinct()[0], Omitted(network, tuple(omitted))
+
+
+def _of_pattern(
+    pattern: Pattern, allowed: Booleans, load: Integers, network: Network, states: int
+) -> tuple[Sets, Integers]:
+    period, count, checked = period_of(network), 0, 0
+    pieces: list[Sets] = []
+    for nodes, halves in pattern._find(Adjacency.of(network), allowed):
+        pieces += _spelled(pattern, nodes, halves, period)
+        count += len(nodes)
+        if count > 2 * checked:  # so that a search that runs away is stopped early
+            pieces, checked = [Sets.joined(pieces, period).distinct()[0]], count
+            _require_room(pieces[0], load, network, states, repr(pattern))
+    sets = Sets.joined(pieces, period).distinct()[0]
+    return sets, _require_room(sets, load, network, states, repr(pattern))
 
 
 def _explicit(clusters: Sequence[Cluster], network: Network) -> Sets:

@@ -124,16 +124,16 @@ def test_a_store_of_the_command_line_resumes(tmp_path):
     assert store.read_text().splitlines()[1:-1] == before
 
 
-@pytest.mark.filterwarnings("ignore::cvmgraph.Caution")
-def test_stored_points_of_loop_clusters_are_not_mixed_with_those_of_another_rule(tmp_path):
+def test_stored_points_of_explicit_clusters_are_computed_again_once(tmp_path):
     store = Path(shutil.copy(SAMPLES / "loops.jsonl", tmp_path))
-    try:
+    with pytest.warns(cvm.Caution, match="1 of the stored points come from release 1.0"):
         resumed = sweep_with_loops(store)
-    except cvm.Error:
-        assert store.read_bytes() == (SAMPLES / "loops.jsonl").read_bytes()
-    else:
-        wanted = sweep_with_loops(None).samples("magnetization")
-        assert_allclose(resumed.samples("magnetization"), wanted, atol=1e-9)
+    wanted = sweep_with_loops(None).samples("magnetization")
+    assert_allclose(resumed.samples("magnetization"), wanted, atol=1e-9)
+    content = store.read_bytes()
+    assert content.startswith((SAMPLES / "loops.jsonl").read_bytes())
+    assert_allclose(sweep_with_loops(store).samples("magnetization"), wanted, atol=1e-9)
+    assert store.read_bytes() == content
 
 
 if __name__ == "__main__":

@@ -109,8 +109,9 @@ def test_a_grid_may_grow_and_failed_points_are_tried_again(store):
     assert str(swept(store)) == str(swept(None))
 
 
-def test_a_store_of_version_1_is_read(store):
-    sample = Path(__file__).with_name("version_1.jsonl")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_of_each_version_is_read(store, version):
+    sample = Path(__file__).with_name(f"version_{version}.jsonl")
     shutil.copy(sample, store)
     options = {"grid": {"beta": [0.4, math.inf]}}
     stored, fresh = swept(store, **options), swept(None, **options)
@@ -160,7 +161,7 @@ def test_another_measure_or_a_later_change_in_time_is_refused(store, tmp_path):
     [
         (lambda text: "a,b", "not the store"),
         (lambda text: "[1]\n", "not the store"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "upgrade"),
         (lambda text: text.replace('"values"', '"x"', 1), "line 2 .* damaged"),
     ],
 )

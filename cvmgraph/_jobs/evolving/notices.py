@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from itertools import takewhile
 
 from cvmgraph._approximations import diamond, loops, pair, star
 from cvmgraph._engine.planning.costs import cost_of
@@ -10,9 +9,9 @@ from cvmgraph._engine.planning.plan import TOLERATED_BY_ROLE, TOLERATED_ON_LOOPS
 from cvmgraph._engine.planning.planner import planner_for
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Violation
-from cvmgraph._regions.approximation import Approximation, clusters_for
+from cvmgraph._regions.approximation import Approximation
 from cvmgraph._regions.clusters import EdgeCluster, NodeCluster
-from cvmgraph._regions.covering import Omitted
+from cvmgraph._regions.covering import Omitted, PatternTooLargeError
 from cvmgraph._regions.parts import Part, Scope
 from cvmgraph._regions.patterns import LoopCluster
 from cvmgraph._support.errors import TooLargeError
@@ -39,8 +38,9 @@ def violation_warning(violation: Violation, model: Model) -> str | None:
             region += f" and {who} at lags {tuple(sorted(part.neighbour))}"
     else:
         variables = sorted(miss.region.variables(violation.row))
-        pairs = [(nodes[node % len(nodes)], lag) for node, lag in variables]
-        region = f"the (node, lag) pairs {pairs}"
+        region = f"{len(variables)} variables on a loop"
+        if not model._network.infinite:
+            region = f"the (node, lag) pairs {[(nodes[node], lag) for node, lag in variables]}"
     return (
         f"the clusters do not close: at t = {violation.time:.10g} the region of {region} misses a "
         f"constraint to its overlaps by {violation.excess * miss.tolerated:.2g}; `explain` lists "
@@ -79,16 +79,13 @@ def refusal_with_remedy(
     fitting = (each for each in (diamond(), pair(), star()) if _fits(each, model))
     if found := next(fitting, None):
         remedy = f"{found.name}() fits"
-    if found == diamond():
-        clusters = clusters_for(approximation, model)
-        longest = max(
-            (each.length for each in clusters if isinstance(each, LoopCluster)), default=0
-        )
-        shorter = list(takewhile(lambda each: _fits(each, model), map(loops, range(3, longest))))
-        if shorter:
-            remedy = f"{shorter[-1].name} fits, and a smaller `memory` leaves out more loops"
-        elif not longest:
-            remedy += ", and depth(n, memory=...) falls back on it at such nodes"
+    if found == diamond() and not isinstance(error, PatternTooLargeError):
+        remedy += ", and depth(n, memory=...) falls back on it at such nodes"
+    elif found and isinstance(error, PatternTooLargeError):
+        length = error.pattern.length if isinstance(error.pattern, LoopCluster) else 0
+        shorter = (each for each in map(loops, range(length - 1, 2, -1)) if _fits(each, model))
+        remedy = f"{longest.name} fits" if (longest := next(shorter, None)) else remedy
+        remedy += ", and a smaller `memory` leaves out the clusters through wide nodes"
     return TooLargeError(f"with {approximation.name}, {error}; {remedy}")
 
 

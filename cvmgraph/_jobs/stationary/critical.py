@@ -154,7 +154,7 @@ class _Search:
 
         # Deep in an ordered phase the disordered state is slow to reach, so the far end comes last.
         stable, near = analysis(first).result.stable, first
-        for far in first + (last - first) / 4, (first + last) / 2, last:
+        for far in [*(first + (last - first) * share for share in (0.25, 0.5, 0.75)), last]:
             if analysis(far).result.stable != stable:
                 break
             near = far

@@ -20,7 +20,7 @@ from cvmgraph._support.version import VERSION
 from cvmgraph._support.writing import FileName, as_path, require_writable
 
 FORMAT = "cvmgraph sweep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks `times` in its header, and `library_version` in its points
 _PROBES = 8
 _REMEDY = "name another store, or delete this one to start again"
 
@@ -45,10 +45,12 @@ class Store:
 
     Attributes:
         points: What the file held when it was first found to hold any.
+        outdated: Those of them that release 1.0 computed with its wrong rule for explicit clusters.
     """
 
-    def __init__(self, name: FileName, settings: Mapping[str, object]) -> None:
-        self._path, self._settings = as_path(name), settings
+    def __init__(self, name: FileName, settings: Mapping[str, object], explicit: bool) -> None:
+        self._path, self._settings, self._explicit = as_path(name), settings, explicit
+        self.outdated: set[Point] = set()
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": VERSION}
         self._header = _line({**header, **settings})
         self.points: dict[Point, Outcome] = {}
@@ -81,6 +83,8 @@ class Store:
         for subject, old, new in zip(subjects, stored.signature, again.signature, strict=True):
             if not math.isclose(old, new, rel_tol=1e-12):
                 raise self._foreign(f"it was computed with {subject}")
+            if point in self.outdated:
+                return
         if again.values and not _alike(stored.values, again.values):
             raise self._foreign(
                 f"it holds {stored.values} where this sweep measures {again.values}"
@@ -94,6 +98,7 @@ class Store:
             "values": {name: _encoded(value) for name, value in outcome.values.items()},
             "model": outcome.description,
             "signature": outcome.signature,
+            "library_version": VERSION,
         }
         with self._locked() as file:
             if not (self.points or self._added):
@@ -142,9 +147,9 @@ class Store:
             version = None
         if version is None:
             raise InvalidValueError(f"{self._path} is not the store of a sweep; name another file")
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InvalidValueError(
-                f"{self._path} has format version {version!r}, and this cvmgraph reads version "
+                f"{self._path} has format version {version!r}, and this cvmgraph reads up to "
                 f"{FORMAT_VERSION}; upgrade cvmgraph"
             )
         for name, mine in self._settings.items():
@@ -153,13 +158,16 @@ class Store:
                 raise self._foreign(f"it has another {name}" if name == "approximation" else detail)
         for number, line in enumerate(lines[1:], 2):
             try:
-                point, outcome = _entry(json.loads(line))
+                point, outcome = _entry(entry := json.loads(line))
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
                 raise InvalidValueError(
                     f"line {number} of {self._path} is damaged; delete that line, and its point "
                     "is computed again"
                 ) from None
             self.points[point] = outcome
+            self.outdated.discard(point)
+            if self._explicit and "library_version" not in entry:
+                self.outdated.add(point)
 
     def _foreign(self, reason: str) -> InvalidValueError:
         return InvalidValueError(f"{self._path} comes from other settings: {reason}; {_REMEDY}")

@@ -22,6 +22,7 @@ from cvmgraph._jobs.sweeps.points import Job, Outcome, Point, forget_solver, run
 from cvmgraph._jobs.sweeps.results import Failure, Sweep, Value
 from cvmgraph._jobs.sweeps.store import Store, settings_of
 from cvmgraph._regions.approximation import Approximation, require_approximation
+from cvmgraph._regions.clusters import Cluster
 from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import require_switch, thread_count, whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
@@ -109,7 +110,10 @@ def sweep(
         token=secrets.token_hex(16),
     )
     points = _points(axes, chosen)
-    kept = None if store is None else Store(store, settings_of(job, [*axes], chosen is not None))
+    clusters = (*approximation.clusters, *(approximation.with_own_state or ()))
+    explicit = any(isinstance(cluster, Cluster) for cluster in clusters)
+    settings = settings_of(job, [*axes], chosen is not None) if store is not None else {}
+    kept = None if store is None else Store(store, settings, explicit)
     try:
         outcomes = _complete(job, points, executor, kept, progress)
     finally:
@@ -123,7 +127,12 @@ def _complete(
     outcomes: dict[Point, Outcome | str] = {}
     if store is not None:
         _confirm(job, store, executor)
-        outcomes.update(store.points)
+        outcomes.update(each for each in store.points.items() if each[0] not in store.outdated)
+        if redone := store.outdated.intersection(points):
+            caution(
+                f"{len(redone):,} of the stored points come from release 1.0, whose rule for "
+                "explicit clusters was wrong; they are computed again, and their old lines stay"
+            )
     missing = [point for point in points if point not in outcomes]
     with (
         progress_bar(len(missing), "sweep", show=progress) as count,
