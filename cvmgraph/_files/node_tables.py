@@ -127,10 +127,7 @@ def read_node_table(
     if not body.rows:
         raise source.error("there is no node in the file; give one on each line")
     width = len(header) or max(map(len, body.rows))
-    for row, line in zip(body.rows, body.lines, strict=True):
-        if len(row) > width:
-            remedy = "quote a cell that holds the delimiter"
-            raise source.error(f"the row has {len(row)} cells, not {width}; {remedy}", line)
+    body.require_width(width)
     headings = header or [""] * width
     named = {k: role for k, cell in enumerate(headings) if (role := _role(cell, patterns))}
     index = [0] if header and is_index(header[0]) else []

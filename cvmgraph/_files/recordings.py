@@ -14,6 +14,7 @@ from cvmgraph._files.decimals import MISSING, as_integer
 from cvmgraph._files.node_tables import Labels, read_node_table
 from cvmgraph._files.source import Options, Source, open_source, shown
 from cvmgraph._files.tables.cells import split_table
+from cvmgraph._files.tables.headers import with_corner
 from cvmgraph._files.tables.headings import is_index, word
 from cvmgraph._files.text import read_bytes
 from cvmgraph._jobs.posteriors.observations import REQUIRED, RUN
@@ -27,16 +28,15 @@ def read_recording(path: str, model: Model, encoding: str | None) -> dict[str, N
     if path.lower().endswith(".npy"):
         return _read_array(path)
     source = open_source(path, encoding, Options(), sheet="states")
-    table = split_table(source)
+    table = with_corner(split_table(source))
     if len(table.rows) < 2:
         raise source.error("give a row of the nodes' names, and a row of states for each time")
     header, body = table.rows[0], table.below(1)
     nodes, roles = _columns(source, header, table.lines[0], model.nodes)
+    body.require_width(len(header))
     states = Labels(model.states, "state")
     runs: defaultdict[str, dict[int, list[Hashable]]] = defaultdict(dict)
     for row, line in zip(body.rows, body.lines, strict=True):
-        if len(row) > len(header):
-            raise source.error(f"the row has {len(row)} cells, not {len(header)}; mend it", line)
         cells = row + [""] * (len(header) - len(row))
         run = runs[f"{path}, run {cells[roles['run']]}" if "run" in roles else path]
         time = _time(source, cells[roles["time"]], line) if "time" in roles else len(run)

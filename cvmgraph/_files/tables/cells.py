@@ -56,6 +56,12 @@ class Table:
         """The number in the cell of each row, or None where it is missing."""
         return read_numbers(self.source, cells, self.lines, self.delimiter, what)
 
+    def require_width(self, width: int) -> None:
+        for k, row in enumerate(self.rows):
+            if len(row) > width:
+                remedy = "quote a cell that holds the delimiter"
+                raise self.error(k, f"the row has {len(row)} cells, not {width}; {remedy}")
+
     def error(self, row: int, message: str) -> Exception:
         """A refusal that names the file and the line of this row."""
         return self.source.error(message, self.lines[row])

@@ -87,7 +87,7 @@ def with_corner(table: Table) -> Table:
     repeated = {*map(label_key, first)} == {*map(label_key, beside)}
     # A title may have one word fewer too, so row numbers need R's quotes.
     if is_number(beside[0]):
-        named = table.quoted and _is_worded(first)
+        named = table.quoted
     else:
         named = matrix and (table.quoted or len(first) > 2)
     if not (named or (matrix and repeated)):
