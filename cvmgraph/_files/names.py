@@ -1,11 +1,10 @@
 """The names of nodes: when they are integers, and when they may be something else."""
 
 import contextlib
-import heapq
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -45,9 +44,11 @@ def checked_names(source: Source, listing: Listing, codes: Collection[str] = ())
         listing = listing.take([k for k, pair in pairs if markers.isdisjoint(pair)])
         nodes = {name: values for name, values in listing.nodes.items() if name not in markers}
         listing = attrs.evolve(listing, nodes=nodes)
-    names = list(dict.fromkeys(itertools.chain(listing.sources, listing.targets)))
+    ends = [*listing.sources, *listing.targets]
+    # Plain digits hide no word and no twin, which spares a long list the search.
+    names = [] if "".join(ends).isdigit() else list(dict.fromkeys(ends))
     # A name that only starts one edge acts like any node.
-    odd = (x for x in _outliers(names) if x in listing.targets or listing.sources.count(x) > 1)
+    odd = (x for x in _outliers(ends, names) if x in listing.targets or ends.count(x) > 1)
     if code := next(itertools.chain(codes, odd), None):
         reading = f"{shown(code)} was read as a node, but may mark that there is nobody"
         source.doubt(reading, "missing", (), code)
@@ -62,17 +63,15 @@ def checked_names(source: Source, listing: Listing, codes: Collection[str] = ())
     return listing
 
 
-def _outliers(names: list[str]) -> list[str]:
-    """Words for nothing, a few negative numbers, and nines that are longer than all other names."""
+def _outliers(ends: list[str], names: list[str]) -> Iterator[str]:
+    """Words for nothing, a few negative numbers, and nines that are longer than all other ids."""
+    yield from (name for name in names if name.lower() in _NOBODY)
     negative = [name for name in names if name[0] == "-" and is_integer(as_integer(name))]
-    few = len(negative) <= min(3, len(names) - len(negative))
-    *_, second, longest = "", "", *heapq.nlargest(2, names, key=len)[::-1]
-    nines = re.fullmatch("99+", longest) and second.isdigit() and len(second) < len(longest)
-    return (
-        [name for name in names if name.lower() in _NOBODY]
-        + negative * few
-        + [longest] * bool(nines)
-    )
+    if len(negative) <= min(3, len(names) - len(negative)):
+        yield from negative
+    nines = "9" * max(map(len, ends), default=0)
+    if len(nines) > 1 and not names and all(len(x) < len(nines) or x == nines for x in ends):
+        yield nines
 
 
 def _stray_name(listing: Listing) -> str | None:

@@ -78,18 +78,14 @@ def with_corner(table: Table) -> Table:
     source, body = table.source, table.rows[1:SAMPLE]
     if not body or source.options.header is False:
         return table
-    first, beside = table.rows[0], table.below(1).column(0)
+    first, beside = table.rows[0], [row[0] for row in body]
     if max(map(len, body)) != len(first) + 1 or not first[0] or not is_distinct(beside):
         return table
-    matrix = not source.options.asks_for_edges and all(
-        is_entry(x) for row in body[:9] for x in row[1:]
-    )
-    repeated = {*map(label_key, first)} == {*map(label_key, beside)}
+    entries = all(is_entry(cell) for row in body[:9] for cell in row[1:])
+    matrix = entries and not source.options.asks_for_edges
+    repeated = {*map(label_key, first)} == {*map(label_key, table.below(1).column(0))}
     # A title may have one word fewer too, so row numbers need R's quotes.
-    if is_number(beside[0]):
-        named = table.quoted
-    else:
-        named = matrix and (table.quoted or len(first) > 2)
+    named = table.quoted if is_number(beside[0]) else matrix and (table.quoted or len(first) > 2)
     if not (named or (matrix and repeated)):
         if not (counts(beside) and _is_known(first)):
             return table
@@ -134,9 +130,11 @@ def _is_header(table: Table, above: Sequence[list[str]] = ()) -> bool:
     # A few names may be numbers, so the ends' columns say less than the others.
     pure = sum(all(map(is_value, column)) for column in columns[:2]) if body.rows else 0
     contrast = pure + (len(body.rows) > 2) > 1 or any(k not in places for k in valued)
-    sure = not {"source", "id"}.isdisjoint(map(word, row))
-    foreign = sure or not resemble_nodes([row[k] for k in places], [*above, *table.headed().rows])
-    return _is_known(row) + contrast + foreign >= 2
+    known = _is_known(row)
+    if known and (contrast or {"source", "id"} & {*map(word, row)}):
+        return True
+    others = [*above, *table.headed().rows]
+    return (known or contrast) and not resemble_nodes([row[k] for k in places], others)
 
 
 def _is_known(row: list[str]) -> bool:
