@@ -12,7 +12,7 @@ from cvmgraph._factors.forms import IntegerSum, Products
 from cvmgraph._jobs.gradients import boundary, passes
 from tests.gradients.differences import Sum, central, one_sided
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*misses its constraints:cvmgraph.Caution")
+pytestmark = pytest.mark.filterwarnings("ignore:the clusters do not close:cvmgraph.Caution")
 
 KITE = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3)])
 

@@ -184,9 +184,9 @@ def test_growth_with_clusters_that_are_fitted():
     graph = nx.wheel_graph(5)
     loops = cvm.Approximation(*cvm.pair().with_own_state, *cvm.loop_clusters(graph))
     model = cvm.SIS(graph, infection=0.2, recovery=0.3)
-    run = cvm.evolve(model, loops, steps=100, initial=[1 - 1e-9, 1e-9], backend="numpy")
+    run = cvm.evolve(model, loops, steps=80, initial=[1 - 1e-12, 1e-12])
     rate = run.share("I")[-1] / run.share("I")[-2]
-    assert stability(model, loops).growth == pytest.approx(rate, abs=1e-6)
+    assert stability(model, loops).growth == pytest.approx(rate, abs=1e-8)
 
 
 def test_nothing_grows_without_couplings_or_contacts():
