@@ -119,7 +119,8 @@ class FactorGraph:
             log: Whether the tables hold natural logarithms.
         """
         counts = _integers("sizes", sizes, 1, "give a number of states for each variable")
-        for variable in np.flatnonzero(counts < 1)[:1]:
+        if len(wrong := np.flatnonzero(counts < 1)):
+            variable = wrong[0]
             whole_number(f"the number of states of variable {variable}", counts[variable], least=1)
         blocks = [_block(f"group {n}", group, counts, log) for n, group in enumerate(groups)]
         return cls.__new__(cls)._fill(range(len(counts)), counts, blocks, None)
@@ -374,7 +375,8 @@ def _block(name: str, group: tuple[ArrayLike, ArrayLike], sizes: Integers, log: 
         )
 
     def refuse(wrong: Any, cause: str) -> None:
-        for row in np.flatnonzero(wrong.any(axis=1))[:1]:
+        if len(rows := np.flatnonzero(wrong.any(axis=1))):
+            row = rows[0]
             raise InvalidValueError(f"row {row} of {name} is {scopes[row].tolist()}; {cause}")
 
     refuse((scopes < 0) | (scopes >= len(sizes)), f"use the variables 0 to {len(sizes) - 1}")

@@ -89,14 +89,16 @@ def boltzmann_blocks(model: Any) -> list[Block]:
         )
     couplings = model._slot_couplings(1)
     fields = model._node_fields(1)
-    for slot in np.flatnonzero(~np.isclose(couplings, couplings[network.reverse], 1e-12, 0))[:1]:
+    if len(wrong := np.flatnonzero(~np.isclose(couplings, couplings[network.reverse], 1e-12, 0))):
+        slot = wrong[0]
         source, target = nodes[neighbours[slot]], nodes[owners[slot]]
         raise InvalidValueError(
             f"the edge ({source!r}, {target!r}) has coupling {couplings[slot]:g} one way and "
             f"{couplings[network.reverse[slot]]:g} the other, so there is no Boltzmann "
             "distribution; make the couplings symmetric, or use `stationary`"
         )
-    for node in np.flatnonzero(model._self_couplings(1))[:1]:
+    if len(wrong := np.flatnonzero(model._self_couplings(1))):
+        node = wrong[0]
         raise InvalidValueError(
             f"node {nodes[node]!r} is coupled to itself, which acts on the dynamics but not on a "
             "Boltzmann distribution; remove the self-loop, or use `stationary`"

@@ -194,7 +194,8 @@ def _beyond(sets: Sets, placement: Placement, network: Network) -> Sets:
 
 def _require_factors(sets: Sets, nodes: Integers, model: Model) -> None:
     factors = factor_variables(nodes, model)
-    for row in np.flatnonzero(factors.count_holders(sets) == 0)[:1].tolist():
+    if len(wrong := np.flatnonzero(factors.count_holders(sets) == 0)):
+        row = int(wrong[0])
         factor, node = set(factors.variables(row)), nodes[row]
         lacks = (
             factor

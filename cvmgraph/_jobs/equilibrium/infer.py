@@ -152,7 +152,8 @@ def _log_start(model: Reduced, initial: ArrayLike | Mapping[Any, ArrayLike]) -> 
                 f"or {table.shape}, or a mapping from variable to probabilities"
             )
         table = rows * exists
-    for position in np.flatnonzero(np.abs(table.sum(axis=1) - 1) > 1e-6)[:1].tolist():
+    if len(wrong := np.flatnonzero(np.abs(table.sum(axis=1) - 1) > 1e-6)):
+        position = int(wrong[0])
         raise InvalidValueError(
             f"the start of variable {model.graph.variables[position]!r} sums to "
             f"{table[position].sum():g}; give probabilities that sum to 1"

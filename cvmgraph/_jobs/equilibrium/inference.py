@@ -83,7 +83,8 @@ class Inference:
     @property
     def magnetization(self) -> Floats:
         """The mean of each spin, for two-state variables read as (-1, 1)."""
-        for position in np.flatnonzero(self._model.graph.sizes != 2)[:1]:
+        if len(wrong := np.flatnonzero(self._model.graph.sizes != 2)):
+            position = wrong[0]
             raise InvalidValueError(
                 f"variable {self.variables[position]!r} does not have two states, so there is no "
                 "magnetization; use marginals"

@@ -189,7 +189,8 @@ class _Run:
         sizes = np.diff(tier.start)
         weights = np.exp(peaked(logs, sizes))
         sums = np.add.reduceat(weights, tier.start[:-1])
-        for region in np.flatnonzero(sums == 0)[:1]:
+        if len(wrong := np.flatnonzero(sums == 0)):
+            region = wrong[0]
             raise self.model.impossible(tier.scope(int(region)))
         return weights / sums.repeat(sizes)
 
@@ -197,7 +198,8 @@ class _Run:
 def _single_loop(run: _Run) -> float:
     layout, tolerance = run.layout, run.settings.tolerance
     powers = run.above + layout.counting_numbers
-    for region in np.flatnonzero(powers <= 1e-9)[:1]:
+    if len(wrong := np.flatnonzero(powers <= 1e-9)):
+        region = wrong[0]
         raise InvalidValueError(
             f"the region of {run.model.labels(layout.inner.scope(int(region)))} lies in "
             f"clusters that count {run.above[region]:g} and has counting number "
