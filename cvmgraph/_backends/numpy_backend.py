@@ -93,7 +93,7 @@ def _run(group: Group, factor: Form | None, members: slice, memory: Floats, time
                 total, partial = leave_one_out(factor, messages)
                 registers[total_out][:] = total.reshape(-1, count)
                 registers[partial_out][:] = partial.reshape(-1, count)
-            case ops.Fit(out, targets, start=first):
+            case ops.ProportionalFit(out, targets, start=first):
                 registers[out][:] = 1 / program.sizes[out] if first is None else registers[first]
                 _fit(registers[out], [registers[target] for target in targets], operation)
             case ops.Distance(out, first, second):
@@ -125,7 +125,7 @@ def _contract(operands: Sequence[Floats], operation: ops.Contract) -> Floats:
     )
 
 
-def _fit(out: Floats, targets: Sequence[Floats], operation: ops.Fit) -> None:
+def _fit(out: Floats, targets: Sequence[Floats], operation: ops.ProportionalFit) -> None:
     extents = operation.extents
     table = out.reshape(*extents, -1)
     goals = []

@@ -11,7 +11,7 @@ import numpy as np
 import cvmgraph as cvm
 from cvmgraph._cli.advice import remedies
 from cvmgraph._cli.clock import Clock
-from cvmgraph._cli.options import Group, Options, UsageError, add_switch
+from cvmgraph._cli.options import OptionGroup, Options, UsageError, add_switch
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import Drifting
 
@@ -24,7 +24,7 @@ _GOOD = 0.005  # a mean error that a plot does not show
 _WORST = 5
 
 
-def add_check_option(group: Group) -> None:
+def add_check_option(group: OptionGroup) -> None:
     add_switch(group, "--check", "measure the error against a short simulation, and advise")
 
 

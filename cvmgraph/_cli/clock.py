@@ -4,12 +4,12 @@ import argparse
 from typing import Any
 
 from cvmgraph._cli.grids import MOST_VALUES, parse_values
-from cvmgraph._cli.options import Group, Options, UsageError, whole
+from cvmgraph._cli.options import OptionGroup, Options, UsageError, whole
 
 Clock = dict[str, Any]  # `steps` or `times`, as keyword arguments
 
 
-def add_clock_options(group: Group, steps: str = "the number of steps") -> None:
+def add_clock_options(group: OptionGroup, steps: str = "the number of steps") -> None:
     either = group.add_mutually_exclusive_group()
     either.add_argument("--steps", type=whole(0), help=steps)
     either.add_argument(

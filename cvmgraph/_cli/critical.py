@@ -4,7 +4,7 @@ import cvmgraph as cvm
 from cvmgraph._cli import methods
 from cvmgraph._cli.models import NUMBERS, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Group, Options, Parser, number
+from cvmgraph._cli.options import OptionGroup, Options, Parser, number
 from cvmgraph._cli.printing import subject
 from cvmgraph._cli.starts import (
     EPIDEMICS,
@@ -17,7 +17,7 @@ from cvmgraph._cli.stationary import add_limit_options
 
 
 def add_options(parser: Parser) -> None:
-    group: Group = parser.add_argument_group(
+    group: OptionGroup = parser.add_argument_group(
         "critical point",
         "The point at which a stationary state loses its stability. By default that is the state "
         "without order or disease; a start picks another.",

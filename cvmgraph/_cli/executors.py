@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from cvmgraph._cli.options import Group, Options, UsageError, whole
+from cvmgraph._cli.options import OptionGroup, Options, UsageError, whole
 from cvmgraph._support.caution import caution
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.optional import optional_module
 
 
-def add_executor_options(group: Group) -> None:
+def add_executor_options(group: OptionGroup) -> None:
     place = group.add_mutually_exclusive_group()
     place.add_argument("--workers", type=whole(1), metavar="N", help="processes on this machine")
     place.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster: tcp://HOST:PORT")

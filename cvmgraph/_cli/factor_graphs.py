@@ -9,13 +9,13 @@ import attrs
 import cvmgraph as cvm
 from cvmgraph._cli.models import MODEL_OPTIONS, Recipe, read_model_options
 from cvmgraph._cli.networks import FILE_OPTIONS, InfiniteGraph, find_labels
-from cvmgraph._cli.options import Group, Options, UsageError
+from cvmgraph._cli.options import OptionGroup, Options, UsageError
 from cvmgraph._support.caution import caution
 
 STATIC_METHODS = ("bp", "plaquettes", "exact")
 
 
-def add_inference_options(group: Group) -> None:
+def add_inference_options(group: OptionGroup) -> None:
     group.add_argument(
         "--solver",
         choices=["parallel", "sequential", "double-loop"],

@@ -10,7 +10,15 @@ from cvmgraph._cli.declarations import parse_approximation
 from cvmgraph._cli.models import NUMBERS, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
 from cvmgraph._cli.observations import add_observation_options, read_observation_files
-from cvmgraph._cli.options import Group, Options, Parser, UsageError, add_switch, number, whole
+from cvmgraph._cli.options import (
+    OptionGroup,
+    Options,
+    Parser,
+    UsageError,
+    add_switch,
+    number,
+    whole,
+)
 from cvmgraph._cli.printing import INCOMPLETE, MOST_ROWS, print_first_rows, subject
 from cvmgraph._cli.starts import START_OPTIONS, add_start_options, read_start_options
 from cvmgraph._files.recordings import read_groups, read_recording
@@ -23,7 +31,7 @@ _RIVALS = {"beta": "temperature", "temperature": "beta", "count": "share", "shar
 
 
 def add_options(parser: Parser) -> None:
-    group: Group = parser.add_argument_group("fit")
+    group: OptionGroup = parser.add_argument_group("fit")
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = group.add_argument
     add(

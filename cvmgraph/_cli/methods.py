@@ -8,13 +8,13 @@ import cvmgraph as cvm
 from cvmgraph._cli.declarations import EXAMPLE, parse_approximation
 from cvmgraph._cli.models import Recipe
 from cvmgraph._cli.networks import NetworkFile
-from cvmgraph._cli.options import Group, Options, Parser, UsageError, size_in_bytes, whole
+from cvmgraph._cli.options import OptionGroup, Options, Parser, UsageError, size_in_bytes, whole
 from cvmgraph._support.caution import caution
 
 
 def add_method_options(
     parser: Parser, *, others: str = "", several: bool = False, default: str = "diamond"
-) -> Group:
+) -> OptionGroup:
     """`others` lists the methods of this command that are no approximations."""
     group = parser.add_argument_group("method")
     group.add_argument(
@@ -35,7 +35,7 @@ def add_method_options(
     return group
 
 
-def add_loops_option(group: Group) -> None:
+def add_loops_option(group: OptionGroup) -> None:
     group.add_argument(
         "--loops",
         type=whole(3),
@@ -44,15 +44,15 @@ def add_loops_option(group: Group) -> None:
     )
 
 
-def add_backend_option(group: Group) -> None:
+def add_backend_option(group: OptionGroup) -> None:
     group.add_argument("--backend", choices=["auto", "numpy", "numba"], help="default: auto")
 
 
-def add_threads_option(group: Group) -> None:
+def add_threads_option(group: OptionGroup) -> None:
     group.add_argument("--threads", type=whole(1), metavar="N", help="default: one for each core")
 
 
-def add_hardware_options(group: Group) -> None:
+def add_hardware_options(group: OptionGroup) -> None:
     add_backend_option(group)
     add_threads_option(group)
 

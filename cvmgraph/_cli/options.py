@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.memory import read_bytes
 
-Group = argparse._ActionsContainer
+OptionGroup = argparse._ActionsContainer
 
 
 class UsageError(InvalidValueError):
@@ -35,7 +35,7 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see `{self.prog} --help`)")
 
 
-def add_switch(group: Group, name: str, help: str) -> None:
+def add_switch(group: OptionGroup, name: str, help: str) -> None:
     group.add_argument(name, action="store_const", const=True, help=help)
 
 

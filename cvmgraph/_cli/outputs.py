@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cvmgraph._cli.options import Group, Options, UsageError, flag
+from cvmgraph._cli.options import OptionGroup, Options, UsageError, flag
 from cvmgraph._support.optional import optional_module
 from cvmgraph._support.writing import as_path, atomic_write, require_writable
 
 _PICTURES = (".png", ".pdf", ".svg")
 
 
-def add_plot_option(group: Group, subject: str) -> None:
+def add_plot_option(group: OptionGroup, subject: str) -> None:
     group.add_argument("--plot", metavar="FILE", help=f"draw {subject}, as .png, .pdf or .svg")
 
 

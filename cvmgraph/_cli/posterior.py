@@ -11,7 +11,7 @@ from cvmgraph._cli import methods, outputs
 from cvmgraph._cli.models import Recipe, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options, find_labels
 from cvmgraph._cli.observations import add_observation_options, read_observation_options
-from cvmgraph._cli.options import Group, Options, Parser, UsageError, number, whole
+from cvmgraph._cli.options import OptionGroup, Options, Parser, UsageError, number, whole
 from cvmgraph._cli.printing import INCOMPLETE, print_table, subject
 from cvmgraph._cli.starts import add_start_options, read_start_options
 
@@ -21,7 +21,7 @@ _RANKS = 10
 
 def add_options(parser: Parser) -> None:
     add_observation_options(parser, required=True)
-    group: Group = parser.add_argument_group("run")
+    group: OptionGroup = parser.add_argument_group("run")
     group.add_argument(
         "--steps",
         type=whole(0),

@@ -10,7 +10,7 @@ from cvmgraph._cli.checking import add_check_option, read_check
 from cvmgraph._cli.clock import add_clock_options, read_clock
 from cvmgraph._cli.models import Recipe, add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Group, Options, Parser, UsageError, number, whole
+from cvmgraph._cli.options import OptionGroup, Options, Parser, UsageError, number, whole
 from cvmgraph._cli.printing import subject
 from cvmgraph._cli.starts import add_start_options, read_start_options
 from cvmgraph._cli.trajectories import add_result_options, read_result_options
@@ -22,7 +22,7 @@ _BYTES_PER_TIME = 100
 
 
 def add_options(parser: Parser) -> None:
-    group: Group = parser.add_argument_group("run")
+    group: OptionGroup = parser.add_argument_group("run")
     add_clock_options(group)
     group.add_argument("--tolerance", type=number, help="of the integration, with --times")
     add_start_options(group)

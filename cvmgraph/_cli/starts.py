@@ -10,7 +10,7 @@ import attrs
 
 import cvmgraph as cvm
 from cvmgraph._cli.networks import find_labels
-from cvmgraph._cli.options import Group, Options, UsageError, flag, setting
+from cvmgraph._cli.options import OptionGroup, Options, UsageError, flag, setting
 from cvmgraph._cli.transitions import states_of
 from cvmgraph._files.starts import read_start
 from cvmgraph._support.errors import InvalidValueError
@@ -21,7 +21,7 @@ _LISTS = {"infected": "I", "recovered": "R"}
 START_OPTIONS = ("initial", *_LISTS)
 
 
-def add_start_options(group: Group) -> None:
+def add_start_options(group: OptionGroup) -> None:
     group.add_argument(
         "--initial",
         metavar="START",

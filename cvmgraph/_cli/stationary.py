@@ -4,7 +4,7 @@ import cvmgraph as cvm
 from cvmgraph._cli import methods
 from cvmgraph._cli.models import add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Group, Options, Parser, number, whole
+from cvmgraph._cli.options import OptionGroup, Options, Parser, number, whole
 from cvmgraph._cli.printing import INCOMPLETE, subject
 from cvmgraph._cli.starts import add_start_options, read_start_options
 from cvmgraph._cli.trajectories import add_result_options, read_result_options
@@ -12,13 +12,15 @@ from cvmgraph._cli.trajectories import add_result_options, read_result_options
 _OUTCOMES = {None: "NOT converged", 1: "a fixed point", 2: "a cycle of period 2"}
 
 
-def add_limit_options(group: Group, tolerance: str = "how far a probability may be off") -> None:
+def add_limit_options(
+    group: OptionGroup, tolerance: str = "how far a probability may be off"
+) -> None:
     group.add_argument("--tolerance", type=number, help=tolerance)
     group.add_argument("--max-steps", type=whole(2), metavar="N", help="when to give up")
 
 
 def add_options(parser: Parser) -> None:
-    group: Group = parser.add_argument_group("stationary state")
+    group: OptionGroup = parser.add_argument_group("stationary state")
     add_start_options(group)
     add_limit_options(group)
     add_model_options(parser)

@@ -7,7 +7,7 @@ from cvmgraph._cli.executors import add_executor_options, read_executor_options
 from cvmgraph._cli.grids import parse_grid
 from cvmgraph._cli.models import add_model_options, read_model_options
 from cvmgraph._cli.networks import add_network_options
-from cvmgraph._cli.options import Group, Options, Parser, UsageError, add_switch, whole
+from cvmgraph._cli.options import OptionGroup, Options, Parser, UsageError, add_switch, whole
 from cvmgraph._cli.printing import INCOMPLETE
 from cvmgraph._cli.starts import add_start_options, read_start_options
 from cvmgraph._cli.stationary import add_limit_options
@@ -15,7 +15,7 @@ from cvmgraph._support.writing import as_path
 
 
 def add_options(parser: Parser) -> None:
-    group: Group = parser.add_argument_group("sweep")
+    group: OptionGroup = parser.add_argument_group("sweep")
     add = group.add_argument
     add(
         "--grid",

@@ -8,12 +8,12 @@ import attrs
 
 import cvmgraph as cvm
 from cvmgraph._cli.models import Recipe
-from cvmgraph._cli.options import Group, Options, UsageError, add_switch
+from cvmgraph._cli.options import OptionGroup, Options, UsageError, add_switch
 from cvmgraph._cli.outputs import read_output
 from cvmgraph._cli.printing import print_table, spread_out
 
 
-def add_result_options(group: Group) -> None:
+def add_result_options(group: OptionGroup) -> None:
     group.add_argument("--output", metavar="FILE", help="a table (.csv), or all results (.npz)")
     group.add_argument(
         "--table",

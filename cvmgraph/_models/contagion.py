@@ -12,7 +12,7 @@ from cvmgraph._models.batches import gather, offer, spread
 from cvmgraph._models.cotangents import Gains
 from cvmgraph._models.pairs import before_multiplying, multiplied_out
 from cvmgraph._models.parameters import step_at
-from cvmgraph._models.transitions import Move, Term, terms_of
+from cvmgraph._models.transitions import ContactTerm, Move, terms_of
 from cvmgraph._models.wiring import Numbers, Wiring
 from cvmgraph._support.arrays import Floats, Integers
 
@@ -42,7 +42,7 @@ class Contagion:
     wiring: Wiring
 
     @functools.cached_property
-    def _terms(self) -> tuple[Term, ...]:
+    def _terms(self) -> tuple[ContactTerm, ...]:
         return terms_of(self.moves, rivalry=not self.continuous)
 
     @functools.cached_property

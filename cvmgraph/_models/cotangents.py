@@ -10,7 +10,7 @@ from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._support.arrays import Floats, Integers
 
 # Nodes of one degree, their slots, the offer that was taken, and the cotangent of its form.
-Part = tuple[Integers, Integers, Offer, Any]
+GroupCotangent = tuple[Integers, Integers, Offer, Any]
 
 
 class NoDerivativeError(Exception):

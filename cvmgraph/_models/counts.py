@@ -10,7 +10,7 @@ import numpy as np
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
 from cvmgraph._models.batches import offer, reachable, spread
 from cvmgraph._models.parameters import describe_function, require_arguments
-from cvmgraph._models.sites import Rule, Sites, divides_by_no_neighbours
+from cvmgraph._models.sites import Sites, UserRule, divides_by_no_neighbours
 from cvmgraph._models.states import States
 from cvmgraph._models.tabulation import as_table
 from cvmgraph._support.arrays import Floats, Integers
@@ -22,7 +22,7 @@ def _listed(states: Any) -> Any:
 
 
 @attrs.frozen(eq=False, repr=False)
-class NeighbourCounts(Rule):
+class NeighbourCounts(UserRule):
     """A rule for `Dynamics` that only counts its neighbours in each state. It scales to hubs.
 
     A node with `d` neighbours has `(d + 1) ** n` cases, where `n` is the number of states that are

@@ -10,8 +10,8 @@ import numpy as np
 
 from cvmgraph._factors.forms import Offer
 from cvmgraph._factors.markov import Model, require_discrete
-from cvmgraph._models.cotangents import Gains, NoDerivativeError, Part, before_stepping
-from cvmgraph._models.layouts import Layout, by_label, flat
+from cvmgraph._models.cotangents import Gains, GroupCotangent, NoDerivativeError, before_stepping
+from cvmgraph._models.layouts import ValueLayout, by_label, flat
 from cvmgraph._models.parameters import Parameter, layout_of, step_at, with_numbers
 from cvmgraph._models.wiring import Stepwise, Wiring
 from cvmgraph._support.arrays import Floats, Integers
@@ -89,7 +89,7 @@ class Differentiable(Model, Generic[Step]):
         """That of a setting's numbers, if each node or contact has its own."""
         return (self._wiring.contact_count if setting.on_edges else self._wiring.size,)
 
-    def _restore(self, setting: Parameter, layout: Layout, numbers: Floats) -> Any:
+    def _restore(self, setting: Parameter, layout: ValueLayout, numbers: Floats) -> Any:
         return layout.restore(numbers, self._wiring, on_edges=setting.on_edges)
 
     def _with_own_state(self: Same) -> Same:
@@ -166,7 +166,7 @@ class Derivatives:
                 return offer.slopes()
         return None
 
-    def add(self, time: int, parts: Iterable[Part]) -> None:
+    def add(self, time: int, parts: Iterable[GroupCotangent]) -> None:
         """Take in the step that produces `time`. If nothing varies, it may stand for all steps."""
         model, wiring = self.model, self._wiring
         step, moment, total = model._step(time), model._moment(time), Gains({}, {})

@@ -24,7 +24,7 @@ from cvmgraph._models.parameters import (
     parameter,
 )
 from cvmgraph._models.rule_derivatives import by_parameter, by_total, by_weight
-from cvmgraph._models.sites import MOST_CALLS, Rule, Sites, too_slow
+from cvmgraph._models.sites import MOST_CALLS, Sites, UserRule, too_slow
 from cvmgraph._models.states import Values, read_states
 from cvmgraph._models.sum_of_products import SumOfProducts
 from cvmgraph._models.tabulation import PlainRule
@@ -80,7 +80,7 @@ class Dynamics(WiredModel[_Step]):
     """
 
     _given: Any
-    _rule: Rule
+    _rule: UserRule
     _takes_time: bool
     _homogeneous: bool
     _stated_reading: bool | None
@@ -104,7 +104,7 @@ class Dynamics(WiredModel[_Step]):
         for name, switch in {**switches, "reads_own_state": reads_own_state}.items():
             if switch is not None:
                 require_switch(name, switch)
-        structured = rule if isinstance(rule, Rule) else PlainRule(rule)
+        structured = rule if isinstance(rule, UserRule) else PlainRule(rule)
         settings = {
             name: parameter(name, given, wiring, node_numbers, FINITE)
             for name, given in _named(parameters).items()
@@ -211,7 +211,7 @@ class Dynamics(WiredModel[_Step]):
         """The rule's answers are checked as they come."""
 
     def _described(self) -> dict[str, object]:
-        describe = repr if isinstance(self._given, Rule) else describe_function
+        describe = repr if isinstance(self._given, UserRule) else describe_function
         return {"states": len(self.states), "rule": describe(self._given), **super()._described()}
 
     def _read_step(self, time: float) -> _Step:

@@ -11,7 +11,7 @@ from cvmgraph._models.wiring import Wiring
 from cvmgraph._support.arrays import Floats, Integers
 
 
-class Layout:
+class ValueLayout:
     """One number for all."""
 
     def restore(self, numbers: Floats, wiring: Wiring, *, on_edges: bool) -> Any:
@@ -19,7 +19,7 @@ class Layout:
         return float(numbers.sum()) if numbers.ndim == 1 else numbers.sum(axis=0)
 
 
-class Labelled(Layout):
+class Labelled(ValueLayout):
     """An attribute of the graph."""
 
     def restore(self, numbers: Floats, wiring: Wiring, *, on_edges: bool) -> Any:
@@ -29,7 +29,7 @@ class Labelled(Layout):
 
 
 @attrs.frozen
-class Array(Layout):
+class Array(ValueLayout):
     dimensions: int
     sparse: bool = False
 
@@ -43,7 +43,7 @@ class Array(Layout):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Keyed(Layout):
+class Keyed(ValueLayout):
     given: Mapping[Any, Any]
     wiring: Wiring
 

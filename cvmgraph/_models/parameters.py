@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvmgraph._models.layouts import Array, Keyed, Labelled, Layout
+from cvmgraph._models.layouts import Array, Keyed, Labelled, ValueLayout
 from cvmgraph._models.matrices import is_matrix, matrix_values
 from cvmgraph._models.wiring import Numbers, Stepwise, Wiring
 from cvmgraph._support.arrays import Floats
@@ -50,7 +50,7 @@ class Parameter:
     source: Numbers | Stepwise | Callable[[Any], Any]
     reader: Reader
     bounds: Bounds
-    layout: Layout = attrs.field(factory=Layout)
+    layout: ValueLayout = attrs.field(factory=ValueLayout)
 
     @property
     def varies(self) -> bool:
@@ -105,9 +105,9 @@ def parameter(name: str, given: Any, wiring: Wiring, reader: Reader, bounds: Bou
     return Parameter(name, description, numbers, reader, bounds, layout_of(given, wiring))
 
 
-def layout_of(given: Any, wiring: Wiring) -> Layout:
+def layout_of(given: Any, wiring: Wiring) -> ValueLayout:
     if is_number(given):
-        return Layout()
+        return ValueLayout()
     if isinstance(given, str):
         return Labelled()
     if (mapping := as_mapping(given)) is not None:

@@ -12,7 +12,7 @@ from cvmgraph._models.glauber import GlauberModel, GlauberStep, glauber_settings
 from cvmgraph._models.glauber_batches import GlauberBatch
 from cvmgraph._models.glauber_derivatives import slopes
 from cvmgraph._models.graphs import read_graph
-from cvmgraph._models.layouts import Keyed, Layout
+from cvmgraph._models.layouts import Keyed, ValueLayout
 from cvmgraph._models.parameters import (
     FINITE,
     ONE,
@@ -101,7 +101,7 @@ class KineticPotts(GlauberModel):
     def _shape(self, setting: Parameter) -> tuple[int, ...]:
         return (*super()._shape(setting), *[len(self.states)] * (setting.name == "field"))
 
-    def _restore(self, setting: Parameter, layout: Layout, numbers: Floats) -> Any:
+    def _restore(self, setting: Parameter, layout: ValueLayout, numbers: Floats) -> Any:
         if not (setting.name == "field" and isinstance(layout, Keyed) and _by_state(layout.given)):
             return super()._restore(setting, layout, numbers)
         return {

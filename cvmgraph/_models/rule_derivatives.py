@@ -9,7 +9,7 @@ import numpy as np
 from cvmgraph._factors.forms import Cotangent, Products, Table, rule_of
 from cvmgraph._models.batches import spread
 from cvmgraph._models.cotangents import Gains, NoDerivativeError, by_neighbour, dot
-from cvmgraph._models.sites import Rule, Sites
+from cvmgraph._models.sites import Sites, UserRule
 from cvmgraph._models.weighted_sum import WeightedSum
 from cvmgraph._support.arrays import Floats, Integers
 
@@ -21,7 +21,9 @@ _RELATIVE_STEP, _LEAST_SCALE = 1e-4, 1e-2
 _ROUGHNESS, _ROUNDING = 1e-7, 1e-13
 
 
-def by_parameter(rule: Rule, sites: Sites, form: type, cotangent: Cotangent, name: str) -> Floats:
+def by_parameter(
+    rule: UserRule, sites: Sites, form: type, cotangent: Cotangent, name: str
+) -> Floats:
     """The derivative by each node's value of a named parameter."""
 
     def build(values: Floats) -> list[Floats]:
@@ -73,7 +75,7 @@ def by_weight(rule: WeightedSum, sites: Sites, form: type, cotangent: Cotangent)
     return Gains({"weight": found[:, -1]}, {"weight": found[:, :-1]})
 
 
-def _arrays(rule: Rule, sites: Sites, form: type) -> list[Floats]:
+def _arrays(rule: UserRule, sites: Sites, form: type) -> list[Floats]:
     offers = rule._offers(attrs.evolve(sites, strict=False))
     built = next(offer for offer in offers if offer.form is form).build()
     return [rule_of(built), *([built.factors] if isinstance(built, Products) else [])]

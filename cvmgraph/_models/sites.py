@@ -162,7 +162,7 @@ class Sites:
         return answer if row is None else tuple(row.tolist())
 
 
-class Rule(ABC):
+class UserRule(ABC):
     """A way to turn a user's functions into forms."""
 
     __slots__ = ()

@@ -10,7 +10,7 @@ import numpy as np
 from cvmgraph._factors.forms import COMPLEX, Offer, Products, Table, moves
 from cvmgraph._models.batches import offer
 from cvmgraph._models.parameters import as_floats, describe_function, require_arguments
-from cvmgraph._models.sites import Rule, Sites
+from cvmgraph._models.sites import Sites, UserRule
 from cvmgraph._models.states import States
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidValueError
@@ -20,7 +20,7 @@ _PROBES = 64
 
 
 @attrs.frozen(eq=False, repr=False)
-class SumOfProducts(Rule):
+class SumOfProducts(UserRule):
     """A rule for `Dynamics` whose cost at a node is its degree times the number of terms:
 
         W(next | own, neighbours) = sum over k of weights[k][next] * product over j of factors_j[k]

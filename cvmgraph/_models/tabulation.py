@@ -11,7 +11,7 @@ import numpy as np
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
 from cvmgraph._models.batches import all_sums, offer
 from cvmgraph._models.parameters import require_arguments
-from cvmgraph._models.sites import Rule, Sites, divides_by_no_neighbours
+from cvmgraph._models.sites import Sites, UserRule, divides_by_no_neighbours
 from cvmgraph._models.states import States
 from cvmgraph._support.arrays import Floats
 
@@ -19,7 +19,7 @@ _CALLS_AT_ONCE = 4096
 
 
 @attrs.frozen(eq=False)
-class PlainRule(Rule):
+class PlainRule(UserRule):
     function: Callable[..., Any]
 
     def _check(self, states: States, time: tuple[str, ...], named: Collection[str]) -> None:

@@ -13,11 +13,11 @@ from cvmgraph._support.arrays import Integers
 from cvmgraph._support.checks import is_number
 from cvmgraph._support.errors import InvalidValueError
 
-Record = Mapping[Any, Any]
+Attributes = Mapping[Any, Any]
 
 
 def read_timing(
-    records: Sequence[Record], edge_of: Integers, label: Callable[[int], str]
+    records: Sequence[Attributes], edge_of: Integers, label: Callable[[int], str]
 ) -> tuple[Schedule, dict[str, Stepwise | str], str | None]:
     """The schedule, the attributes that map steps to numbers, and any doubt about "weight".
 
@@ -62,7 +62,7 @@ def read_timing(
     return schedule, columns, doubt
 
 
-def _active_steps(record: Record, index: int, label: Callable[[int], str]) -> list[Any]:
+def _active_steps(record: Attributes, index: int, label: Callable[[int], str]) -> list[Any]:
     given = record.get("active_steps")
     steps = list(given) if given is not None and np.iterable(given) else [None]
     if not all(isinstance(step, Integral) and 1 <= int(step) < 2**62 for step in steps):
@@ -73,7 +73,7 @@ def _active_steps(record: Record, index: int, label: Callable[[int], str]) -> li
     return steps
 
 
-def _weight(record: Record, steps: Sequence[int]) -> Any:
+def _weight(record: Attributes, steps: Sequence[int]) -> Any:
     """`read_network` gives a total and its parts. The parts hold until the user changes either."""
     total, parts = record.get("weight"), record.get("weight_by_step")
     if not isinstance(parts, Mapping) or not all(map(is_number, parts.values())):

@@ -53,7 +53,7 @@ class Move:
 
 
 @attrs.frozen
-class Term:
+class ContactTerm:
     """The pair (no contact brings about `target` or a rival, one brings about just `target`).
 
     If contacts take a node to several states in one step, each of these is equally likely. That is
@@ -96,7 +96,7 @@ def read_moves(transitions: Any, states: States) -> tuple[Move, ...]:
     return tuple(moves)
 
 
-def terms_of(moves: Sequence[Move], *, rivalry: bool) -> tuple[Term, ...]:
+def terms_of(moves: Sequence[Move], *, rivalry: bool) -> tuple[ContactTerm, ...]:
     """The terms of the moves by contact. In continuous time no two of them meet, as rivals."""
     terms = []
     by_contact = [move for move in moves if move.cause is not None]
@@ -113,5 +113,5 @@ def terms_of(moves: Sequence[Move], *, rivalry: bool) -> tuple[Term, ...]:
                 share = 1 / ((len(others) + 1) * math.comb(len(others), count))
                 last = target == targets[-1] and count == len(others)
                 for rivals in itertools.combinations(others, count):
-                    terms.append(Term(source, target, rivals, share, last))
+                    terms.append(ContactTerm(source, target, rivals, share, last))
     return tuple(terms)

@@ -11,7 +11,7 @@ import numpy as np
 from cvmgraph._factors.forms import IntegerSum, Offer, Table
 from cvmgraph._models.batches import all_sums, offer, reachable, spread
 from cvmgraph._models.parameters import ONE, Setting, describe_function, require_arguments
-from cvmgraph._models.sites import Rule, Sites
+from cvmgraph._models.sites import Sites, UserRule
 from cvmgraph._models.states import States, Values
 from cvmgraph._models.units import denominators, whole_multiples
 from cvmgraph._models.wiring import ROUNDING
@@ -27,7 +27,7 @@ def _copied(setting: Any) -> Any:
 
 
 @attrs.frozen(eq=False, repr=False)
-class WeightedSum(Rule):
+class WeightedSum(UserRule):
     """A threshold or counting rule for `Dynamics`, which scales to hubs.
 
     It depends on the neighbours through `total = sum over j -> i of weight_ji values[s_j]`. The

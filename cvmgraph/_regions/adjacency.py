@@ -13,7 +13,7 @@ from cvmgraph._support.arrays import Booleans, Integers, offsets, runs
 _BATCH = 2**17
 
 # A walk's next node neighbours the one in this column, and must pass this test of whole walks.
-Step = tuple[int, Callable[[Integers], Booleans]]
+Stride = tuple[int, Callable[[Integers], Booleans]]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -77,7 +77,7 @@ class Adjacency:
         more = self.degrees[first % self.size] - self.degrees[second % self.size]
         return np.asarray((more > 0) | ((more == 0) & (first < second)))
 
-    def walks(self, steps: Sequence[Step]) -> Iterator[Integers]:
+    def walks(self, steps: Sequence[Stride]) -> Iterator[Integers]:
         """Batches of all the walks that take these steps and meet no node twice, a row for each."""
         waiting = [self.hubs_first()[:, None]]
         while waiting:

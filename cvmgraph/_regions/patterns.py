@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cvmgraph._regions.adjacency import Adjacency, Step
+from cvmgraph._regions.adjacency import Adjacency, Stride
 from cvmgraph._regions.clusters import Cluster, EdgeCluster, NodeCluster, checked_lags
 from cvmgraph._regions.loops import loops_of
 from cvmgraph._support.arrays import Booleans, Integers
@@ -115,7 +115,7 @@ class BlockCluster(Pattern):
     def _find(self, adjacency: Adjacency, allowed: Booleans) -> Iterator[Found]:
         width = self.columns
 
-        def step(row: int, column: int) -> Step:
+        def step(row: int, column: int) -> Stride:
             def allows(walks: Integers) -> Booleans:
                 new, fits = walks[:, -1], np.ones(len(walks), bool)
                 if row and column:

@@ -15,7 +15,7 @@ from cvmgraph._support.errors import InvalidTypeError, InvalidValueError, Unknow
 from cvmgraph._support.version import VERSION
 from cvmgraph._trajectories.asked import EQUAL_TIMES, Asked
 from cvmgraph._trajectories.means import mean_value, state_shares, variance
-from cvmgraph._trajectories.pairs import Kind, Pairs, holders
+from cvmgraph._trajectories.pairs import PairKind, Pairs, holders
 from cvmgraph._trajectories.times import places_among
 
 
@@ -33,7 +33,7 @@ class Noise:
     shares: Floats
     global_magnetization: Floats
     energy: Floats
-    pairs: Mapping[Kind, Floats]  # of the product of the two deviations from the mean
+    pairs: Mapping[PairKind, Floats]  # of the product of the two deviations from the mean
 
 
 @attrs.frozen(eq=False, slots=False, repr=False, kw_only=True)
@@ -227,7 +227,7 @@ class Observables:
 
     def _pair(
         self, i: Hashable, j: Hashable, lag: int, neighbour: bool = False
-    ) -> tuple[Kind, int]:
+    ) -> tuple[PairKind, int]:
         """The table and the column that hold a correlation."""
         if self._continuous and lag != 0:
             raise InvalidValueError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvmgraph._support.arrays import Floats, Integers
 
-Kind = tuple[bool, int]  # (between neighbours rather than of a node with itself, lag)
+PairKind = tuple[bool, int]  # (between neighbours rather than of a node with itself, lag)
 
 ENERGY_KIND = (True, 1)
 SELF_ENERGY_KIND = (False, 1)
@@ -23,7 +23,7 @@ class Pairs:
 
     first: Integers  # for each pair of neighbours, the column of the node at the later time
     second: Integers
-    tables: Mapping[Kind, Floats]
+    tables: Mapping[PairKind, Floats]
 
     @functools.cached_property
     def _index(self) -> tuple[Integers, Integers]:
@@ -39,12 +39,12 @@ class Pairs:
         return int(order[place]) if place < len(keys) and keys[place] == key else None
 
 
-def kind_name(kind: Kind) -> str:
+def kind_name(kind: PairKind) -> str:
     """The name of a kind's table in files and datasets."""
     return f"{'neighbour' if kind[0] else 'own'}_correlation_{kind[1]}"
 
 
-def holders(kind: Kind) -> str:
+def holders(kind: PairKind) -> str:
     """What gives the correlations of this kind."""
     neighbour, lag = kind
     if kind == (True, 0):

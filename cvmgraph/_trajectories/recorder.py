@@ -19,7 +19,7 @@ from cvmgraph._trajectories.pairs import (
     ENERGY_KIND,
     SAME_TIME_KIND,
     SELF_ENERGY_KIND,
-    Kind,
+    PairKind,
     Pairs,
     holders,
 )
@@ -57,7 +57,7 @@ class Recorder:
         times: Any = None,
         correlations: bool,
         record: Record | None,
-        available: Set[Kind],
+        available: Set[PairKind],
         any_pair: bool = False,
         sampled: bool = False,
     ) -> None:
@@ -108,12 +108,12 @@ class Recorder:
         """The layer of `asked` whose second nodes are taken at `time`, if there is one."""
         return self.asked.layer(self.clock(time)) if self.asked else None
 
-    def select(self, kind: Kind, array: Floats) -> Floats:
+    def select(self, kind: PairKind, array: Floats) -> Floats:
         """The recorded part of an array over all slots, or over all nodes."""
         chosen = self._slots if kind[0] else self._positions
         return array if chosen is None else array[chosen]
 
-    def add(self, time: int, marginals: Floats, moments: Mapping[Kind, Floats]) -> None:
+    def add(self, time: int, marginals: Floats, moments: Mapping[PairKind, Floats]) -> None:
         """Take the marginals (N, q) and, for each of `pairs`, <v_i^t v_j^(t-lag)>.
 
         Call it for every time in turn, from 0. Moments run over the slots for neighbours and over
@@ -170,7 +170,7 @@ class Recorder:
             parameters=dict(model.parameters),
         )
 
-    def _energy_at(self, time: int, means: Floats, moments: Mapping[Kind, Floats]) -> float:
+    def _energy_at(self, time: int, means: Floats, moments: Mapping[PairKind, Floats]) -> float:
         model = self._model
         when = self.clock(time)
         terms, own = model._energy_terms(when), model._self_energy_terms(when)
@@ -189,7 +189,7 @@ class Recorder:
                 )
         return float(np.average(by_node, weights=self._abundances))
 
-    def _plan_energy(self, available: Set[Kind], *, insist: bool) -> None:
+    def _plan_energy(self, available: Set[PairKind], *, insist: bool) -> None:
         model = self._model
         if model.values is None or model._energy_terms(1) is None:
             self._energy = "this model has no energy; only Ising models define one"
@@ -299,8 +299,8 @@ def _require_values(model: Model) -> None:
 
 
 def _kept_kinds(
-    model: Model, correlations: bool, lags: frozenset[int] | None, available: Set[Kind]
-) -> frozenset[Kind]:
+    model: Model, correlations: bool, lags: frozenset[int] | None, available: Set[PairKind]
+) -> frozenset[PairKind]:
     if not correlations:
         if lags is not None:
             raise InvalidValueError("the record names lags; run with correlations=True as well")

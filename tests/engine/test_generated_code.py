@@ -120,7 +120,7 @@ def test_tiny_chances_stay_accurate_where_stages_hand_on_only_what_can_happen():
 
 
 def test_a_row_keeps_only_the_entries_asked_for_even_if_that_saves_no_room():
-    port = storage.Access(1, 4, in_order=True, distant=False, vast=False)
+    port = storage.RowAccess(1, 4, in_order=True, distant=False, vast=False)
     assert port.keeping(frozenset([0, 1, 3])).entries == (0, 1, 3, -1)
 
 

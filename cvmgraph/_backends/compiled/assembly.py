@@ -36,59 +36,59 @@ class Value:
     def lanes(self) -> int:
         return int(self.kind[1 : self.kind.index(" ")]) if self.kind[0] == "<" else 0
 
-    def _both(self, other: "Operand") -> tuple[str, str]:
+    def _both(self, other: "Argument") -> tuple[str, str]:
         kind = other.kind if isinstance(other, Value) and self.kind == NUMBER else self.kind
         return kind, f"{kind} {self.code.text(self, kind)}, {self.code.text(other, kind)}"
 
-    def _apply(self, on_words: str, on_numbers: str, other: "Operand") -> "Value":
+    def _apply(self, on_words: str, on_numbers: str, other: "Argument") -> "Value":
         kind, operands = self._both(other)
         return self.code.emit(kind, f"{on_words if kind == WORD else on_numbers} {operands}")
 
-    def _compare(self, on_words: str, on_numbers: str, other: "Operand") -> "Value":
+    def _compare(self, on_words: str, on_numbers: str, other: "Argument") -> "Value":
         kind, operands = self._both(other)
         test = f"icmp {on_words}" if kind == WORD else f"fcmp {on_numbers}"
         return self.code.emit(kind.replace(NUMBER, "i1").replace(WORD, "i1"), f"{test} {operands}")
 
     # A sum may be fused with a product. A difference is not, so that equal terms cancel exactly.
-    def __add__(self, other: "Operand") -> "Value":
+    def __add__(self, other: "Argument") -> "Value":
         return self._apply("add", "fadd contract", other)
 
-    def __mul__(self, other: "Operand") -> "Value":
+    def __mul__(self, other: "Argument") -> "Value":
         return self._apply("mul", "fmul contract", other)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __sub__(self, other: "Operand") -> "Value":
+    def __sub__(self, other: "Argument") -> "Value":
         return self._apply("sub", "fsub", other)
 
-    def __truediv__(self, other: "Operand") -> "Value":
+    def __truediv__(self, other: "Argument") -> "Value":
         """Words are rounded toward 0."""
         return self._apply("sdiv", "fdiv", other)
 
-    def __mod__(self, other: "Operand") -> "Value":
+    def __mod__(self, other: "Argument") -> "Value":
         return self._apply("srem", "frem", other)
 
-    def __lt__(self, other: "Operand") -> "Value":
+    def __lt__(self, other: "Argument") -> "Value":
         return self._compare("slt", "olt", other)
 
-    def __gt__(self, other: "Operand") -> "Value":
+    def __gt__(self, other: "Argument") -> "Value":
         return self._compare("sgt", "ogt", other)
 
-    def equals(self, other: "Operand") -> "Value":
+    def equals(self, other: "Argument") -> "Value":
         return self._compare("eq", "oeq", other)
 
     def __bool__(self) -> bool:
         raise TypeError("a value is not known while the code is written; use Code.when")
 
-    def choose(self, yes: "Value", no: "Operand") -> "Value":
+    def choose(self, yes: "Value", no: "Argument") -> "Value":
         kind, code = yes.kind, self.code
         choices = f"{kind} {yes.text}, {kind} {code.text(no, kind)}"
         return code.emit(kind, f"select {self.kind} {self.text}, {choices}")
 
-    def larger(self, other: "Operand") -> "Value":
+    def larger(self, other: "Argument") -> "Value":
         return (self > other).choose(self, other)
 
-    def smaller(self, other: "Operand") -> "Value":
+    def smaller(self, other: "Argument") -> "Value":
         return (self < other).choose(self, other)
 
     def shuffled(self, other: "Value", picks: Iterable[int]) -> "Value":
@@ -111,10 +111,10 @@ class Value:
         return Pointer(self.code.emit("ptr", f"inttoptr i64 {self.text} to ptr"), element)
 
 
-Operand = Value | int | float
+Argument = Value | int | float
 
 
-class Variable(Value):
+class Local(Value):
     """A value that a loop changes. Each use reads what it holds then."""
 
     __slots__ = ()
@@ -126,10 +126,10 @@ class Variable(Value):
     def now(self) -> Value:
         return self.code.emit(self.kind, f"load {self.kind}, ptr {self._text}")
 
-    def set(self, value: Operand) -> None:
+    def set(self, value: Argument) -> None:
         self.code.do(f"store {self.kind} {self.code.text(value, self.kind)}, ptr {self._text}")
 
-    def __iadd__(self, other: Operand) -> "Variable":
+    def __iadd__(self, other: Argument) -> "Local":
         self.set(self + other)
         return self
 
@@ -165,7 +165,7 @@ class Pointer:
         row = self.code.emit(ROW, f"load i32, ptr {place}")
         return self.code.emit(WORD, f"zext i32 {row.text} to i64")
 
-    def __setitem__(self, offset: Value | int, value: Operand) -> None:
+    def __setitem__(self, offset: Value | int, value: Argument) -> None:
         stored = f"{self.element} {self.code.text(value, self.element)}"
         self.code.do(f"store {stored}, ptr {(self + offset).text}, align 8")
 
@@ -208,7 +208,7 @@ class Code:
         self._lines.append(f"{name} = {instruction}")
         return Value(self, kind, name)
 
-    def text(self, operand: Operand, kind: str) -> str:
+    def text(self, operand: Argument, kind: str) -> str:
         """An operand as a value of this kind."""
         if not isinstance(operand, Value):
             if kind == WORD:
@@ -221,11 +221,11 @@ class Code:
         one = self.emit(kind, f"insertelement {kind} poison, double {operand.text}, i32 0")
         return one.shuffled(one, [0] * one.lanes).text
 
-    def value(self, operand: Operand, kind: str) -> Value:
+    def value(self, operand: Argument, kind: str) -> Value:
         return Value(self, kind, self.text(operand, kind))
 
-    def variable(self, first: Operand, kind: str = WORD) -> Variable:
-        variable = Variable(self, kind, self.room(kind, 1).text)
+    def variable(self, first: Argument, kind: str = WORD) -> Local:
+        variable = Local(self, kind, self.room(kind, 1).text)
         variable.set(first)
         return variable
 

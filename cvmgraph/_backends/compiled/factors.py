@@ -49,7 +49,7 @@ class Symbols:
 
 
 @attrs.frozen(cache_hash=True)
-class Pattern:
+class FactorStructure:
     """What straight-line code is written for. It serves every factor with the same pattern."""
 
     arrays: tuple[Symbols, ...]
@@ -91,7 +91,7 @@ def _in_lanes(values: Floats, order: tuple[int, ...]) -> Floats:
     return packed
 
 
-def for_unrolling(factor: Form, steps: int, search: bool) -> tuple[Pattern, Arrays] | None:
+def for_unrolling(factor: Form, steps: int, search: bool) -> tuple[FactorStructure, Arrays] | None:
     """The pattern, and the numbers of its free symbols. None if members differ in their sums.
 
     Without `search`, every entry has a symbol of its own.
@@ -102,14 +102,14 @@ def for_unrolling(factor: Form, steps: int, search: bool) -> tuple[Pattern, Arra
         )
         signed = min(numbers.min(initial=0), more.min(initial=0), *factor.square) < 0
         square = tuple(map(float, factor.square))
-        return Pattern((rule, pairs), None, square, bool(signed)), (numbers, more)
+        return FactorStructure((rule, pairs), None, square, bool(signed)), (numbers, more)
     increments = None
     if isinstance(factor, IntegerSum):
         if (factor.increments != factor.increments[0]).any():
             return None
         increments = tuple(map(tuple, factor.increments[0].tolist()))
     rule, numbers = _symbols(rule_of(factor), steps, search)
-    return Pattern((rule,), increments), (numbers,)
+    return FactorStructure((rule,), increments), (numbers,)
 
 
 def _symbols(array: Floats, steps: int, search: bool) -> tuple[Symbols, Floats]:

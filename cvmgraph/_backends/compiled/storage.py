@@ -19,7 +19,7 @@ _NEAR, _VAST = 2**17, 2**21
 
 
 @attrs.frozen(cache_hash=True)
-class Access:
+class RowAccess:
     """What code must know of a port."""
 
     repeats: int
@@ -30,18 +30,18 @@ class Access:
     entries: tuple[int, ...] | None = None  # those that are stored, with -1 for padding
 
     @staticmethod
-    def of(port: Port, hidden: bool) -> "Access":
+    def of(port: Port, hidden: bool) -> "RowAccess":
         rows, store = port.rows, port.store
         in_order = bool(rows.size) and rows[-1, -1] - rows[0, 0] == rows.size - 1
         in_order = bool(in_order and (np.diff(rows.ravel()) == 1).all())
         vast = hidden and store.span > _VAST and store.offset % LINE == 0
-        return Access(rows.shape[1], store.width, in_order, store.span > _NEAR, vast)
+        return RowAccess(rows.shape[1], store.width, in_order, store.span > _NEAR, vast)
 
     @property
     def stride(self) -> int:
         return self.width if self.entries is None else len(self.entries)
 
-    def keeping(self, entries: Entries) -> "Access":
+    def keeping(self, entries: Entries) -> "RowAccess":
         if entries is None or len(entries) == self.width:
             return self
         padding = [-1] * (-len(entries) % (RUN if len(entries) > 2 else 1))
@@ -86,7 +86,7 @@ def supports(
                 found[out] = found[first] | found[second]
             case ops.Join(_, sources, start):
                 found[out] = np.concatenate([found[each] for each in sources])[start : start + size]
-            case ops.Fit(start=int(start)):
+            case ops.ProportionalFit(start=int(start)):
                 found[out] = found[start]
             case ops.Transition() if moves:
                 found[out] = np.frombuffer(moves, bool).repeat(size // len(moves))

@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 
 import attrs
 
-from cvmgraph._backends.compiled.factors import Arrays, Pattern, for_loops, for_unrolling
+from cvmgraph._backends.compiled.factors import Arrays, FactorStructure, for_loops, for_unrolling
 from cvmgraph._backends.compiled.loops.encoding import Encoded, encode
 from cvmgraph._backends.compiled.native import target
-from cvmgraph._backends.compiled.storage import Access, Entries, possible_moves, supports
+from cvmgraph._backends.compiled.storage import Entries, RowAccess, possible_moves, supports
 from cvmgraph._backends.compiled.tasks import count_blocks
 from cvmgraph._backends.compiled.unrolled.emitting import function_of
 from cvmgraph._backends.compiled.unrolled.tracing import Trace, reads, trace
@@ -39,7 +39,7 @@ class Unrolled:
 
 
 Translated = tuple[Unrolled | Encoded, Arrays]
-_Choice = tuple[dict[int, Unrolled], Sequence[tuple[Access, ...]]]
+_Choice = tuple[dict[int, Unrolled], Sequence[tuple[RowAccess, ...]]]
 _Known = tuple[tuple[int, Entries], ...]
 
 
@@ -77,7 +77,7 @@ class Translator:
         self._candidates = sorted(numbers, key=lambda at: -groups[at].members)
         self._hidden = frozenset(hidden if self._candidates else ())
         self._accesses = [
-            tuple(Access.of(port, port.store in self._hidden) for port in group.ports)
+            tuple(RowAccess.of(port, port.store in self._hidden) for port in group.ports)
             for group in groups
         ]
         # Whether the code may need a memory that starts on a cache line.
@@ -106,7 +106,7 @@ class Translator:
 
     def _pattern(
         self, at: int, factor: Form | None, steps: int
-    ) -> tuple[Pattern | None, Arrays] | None:
+    ) -> tuple[FactorStructure | None, Arrays] | None:
         if factor is None:
             return None, ()
         largest = factor.given if isinstance(factor, Products) else rule_of(factor)
@@ -120,7 +120,7 @@ class Translator:
         return for_unrolling(factor, steps, search)
 
     def _choose(
-        self, patterns: Sequence[tuple[int, Pattern | None]], moves: Sequence[bytes | None]
+        self, patterns: Sequence[tuple[int, FactorStructure | None]], moves: Sequence[bytes | None]
     ) -> _Choice:
         known = self._supports(moves)
         traces: dict[int, Trace] = {}

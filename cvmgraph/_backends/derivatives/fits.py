@@ -16,7 +16,7 @@ _KEPT = 2**22  # numbers that the way back may hold at once
 
 
 def push(
-    fit: ops.Fit, tables: Sequence[Floats], changes: Sequence[Floats]
+    fit: ops.ProportionalFit, tables: Sequence[Floats], changes: Sequence[Floats]
 ) -> tuple[list[Floats], int]:
     """The result with its change, and the sweeps that they took.
 
@@ -38,7 +38,7 @@ def push(
     return [each.reshape(len(each), -1) for each in (table, change)], sweeps
 
 
-def pull(fit: ops.Fit, tables: Sequence[Floats], cotangent: Floats) -> list[Floats]:
+def pull(fit: ops.ProportionalFit, tables: Sequence[Floats], cotangent: Floats) -> list[Floats]:
     """The cotangents of the tables."""
     generator = np.random.default_rng(0)
     _, sweeps = push(fit, tables, [each * generator.random(each.shape[1]) for each in tables])
@@ -48,7 +48,9 @@ def pull(fit: ops.Fit, tables: Sequence[Floats], cotangent: Floats) -> list[Floa
     return [np.concatenate(pieces) for pieces in zip(*found, strict=True)]
 
 
-def _back(fit: ops.Fit, tables: Sequence[Floats], cotangent: Floats, sweeps: int) -> list[Floats]:
+def _back(
+    fit: ops.ProportionalFit, tables: Sequence[Floats], cotangent: Floats, sweeps: int
+) -> list[Floats]:
     table, *targets = _shaped(fit, tables)
     owed, tape = [np.zeros_like(target) for target in targets], []
     for target, sums, others in sweeps * list(zip(targets, owed, _summed(fit), strict=True)):
@@ -63,13 +65,13 @@ def _back(fit: ops.Fit, tables: Sequence[Floats], cotangent: Floats, sweeps: int
     return [each.reshape(len(each), -1) for each in (cotangent, *owed)]
 
 
-def _summed(fit: ops.Fit) -> list[tuple[int, ...]]:
+def _summed(fit: ops.ProportionalFit) -> list[tuple[int, ...]]:
     """For each target, the axes that it lacks."""
     every = range(len(fit.extents))
     return [tuple(1 + axis for axis in every if axis not in axes) for axes in fit.target_axes]
 
 
-def _shaped(fit: ops.Fit, tables: Sequence[Floats]) -> list[Floats]:
+def _shaped(fit: ops.ProportionalFit, tables: Sequence[Floats]) -> list[Floats]:
     return [
         table.reshape(-1, *(1 if axis in lacks else n for axis, n in enumerate(fit.extents, 1)))
         for table, lacks in zip(tables, [(), *_summed(fit)], strict=True)

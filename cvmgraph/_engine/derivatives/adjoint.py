@@ -128,7 +128,7 @@ def _pull(draft: Draft, operation: ops.Operation, cotangent: int, owed: _Cotange
                 if low < high:
                     owed.add(source, draft.join([cotangent], low, high - low), start=low - place)
                 place += draft.sizes[source]
-        case ops.Fit(_, targets):
+        case ops.ProportionalFit(_, targets):
             tables = [first_table(draft, operation), *targets]
             found = draft.call(operation, [*tables, cotangent], like=tables)
             for table, term in zip(tables, found, strict=True):

@@ -33,7 +33,7 @@ class Key(NamedTuple):
 class Call:
     """The derivative of an operation that has no short program, which a kernel must supply."""
 
-    operation: ops.LeaveOneOut | ops.Fit
+    operation: ops.LeaveOneOut | ops.ProportionalFit
     arguments: tuple[Key, ...]
     results: tuple[Key, ...]
 
@@ -123,7 +123,10 @@ class Draft:
         return out
 
     def call(
-        self, operation: ops.LeaveOneOut | ops.Fit, arguments: Sequence[int], like: Sequence[int]
+        self,
+        operation: ops.LeaveOneOut | ops.ProportionalFit,
+        arguments: Sequence[int],
+        like: Sequence[int],
     ) -> list[int]:
         """Hand registers to a kernel, and take back results of the sizes of those in `like`."""
         results = [self.new(self.sizes[register]) for register in like]

@@ -24,19 +24,19 @@ def spell_out(draft: Draft, operation: ops.Operation, owns: int | None) -> None:
             draft.write(Key(Role.VALUE, port), source)
         case ops.LeaveOneOut() if owns is not None:
             _leave_one_out(draft, operation, owns)
-        case ops.Fit(sweeps=int()):
+        case ops.ProportionalFit(sweeps=int()):
             _fit(draft, operation)
         case _:
             draft.operations.append(operation)
 
 
-def first_table(draft: Draft, fit: ops.Fit) -> int:
+def first_table(draft: Draft, fit: ops.ProportionalFit) -> int:
     """The table from which a fit starts."""
     size = draft.sizes[fit.out]
     return draft.filled(size, 1 / size) if fit.start is None else fit.start
 
 
-def _fit(draft: Draft, fit: ops.Fit) -> None:
+def _fit(draft: Draft, fit: ops.ProportionalFit) -> None:
     assert fit.sweeps is not None
     table, whole = first_table(draft, fit), tuple(range(len(fit.extents)))
     for target, axes in fit.sweeps * list(zip(fit.targets, fit.target_axes, strict=True)):

@@ -50,7 +50,7 @@ def _follow(draft: Draft, changes: Changes, operation: ops.Operation, states: in
             changes[total] = _of_factor(draft, total, states, 1, contexts // states)
             if with_partial:
                 changes[partial] = _of_factor(draft, partial, states, degree, contexts // states)
-        case ops.Fit(out) if changes.reach(operation):
+        case ops.ProportionalFit(out) if changes.reach(operation):
             changes[out] = _of_fit(draft, changes, operation)
         case _:
             changes.follow(operation)
@@ -71,7 +71,7 @@ def _of_factor(draft: Draft, register: int, states: int, leading: int, between: 
     return draft.contract(extents, (0, 1, 2, 3, 4), *operands)
 
 
-def _of_fit(draft: Draft, changes: Changes, fit: ops.Fit) -> int:
+def _of_fit(draft: Draft, changes: Changes, fit: ops.ProportionalFit) -> int:
     """Proportional fitting, linearized at the fitted table.
 
     If it has a start, its flows between states are those of the fitted table, even where the

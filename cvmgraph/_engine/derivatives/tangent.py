@@ -13,7 +13,7 @@ def tangent_of(program: ops.Program, owns: int | None) -> tuple[Phase, ...]:
     draft = Draft(program.sizes)
     changes = Changes(draft)
     for operation in program.operations:
-        if isinstance(operation, ops.Fit) and operation.sweeps is None:
+        if isinstance(operation, ops.ProportionalFit) and operation.sweeps is None:
             _settle(draft, changes, operation)
             continue
         done = len(draft.operations)
@@ -28,7 +28,7 @@ def tangent_of(program: ops.Program, owns: int | None) -> tuple[Phase, ...]:
     return draft.finish()
 
 
-def _settle(draft: Draft, changes: "Changes", fit: ops.Fit) -> None:
+def _settle(draft: Draft, changes: "Changes", fit: ops.ProportionalFit) -> None:
     """The table comes from the kernel too, which sweeps on until its smallest entries are right."""
     tables = [first_table(draft, fit), *fit.targets]
     arguments = [*tables, *(changes[table] for table in tables)]

@@ -123,7 +123,7 @@ class LeaveOneOut:
 
 
 @attrs.frozen
-class Fit:
+class ProportionalFit:
     """The table nearest to `start` with the given marginals, by iterative proportional fitting.
 
     A sweep scales the table to each target in turn. It does exactly `sweeps` of them. If that is
@@ -169,7 +169,7 @@ Operation = (
     | Join
     | Transition
     | LeaveOneOut
-    | Fit
+    | ProportionalFit
     | Distance
 )
 
@@ -188,7 +188,9 @@ class Program:
         sizes: tuple[int, ...], repeats: tuple[int, ...], operations: tuple[Operation, ...]
     ) -> "Program":
         # Without reuse, a back end may run several operations for one neighbour before the next.
-        separable = any(repeats) and not any(isinstance(each, Fit) for each in operations)
+        separable = any(repeats) and not any(
+            isinstance(each, ProportionalFit) for each in operations
+        )
         offsets = (
             tuple(accumulate(sizes[:-1], initial=0)) if separable else _allocate(sizes, operations)
         )
@@ -210,9 +212,9 @@ def registers(operation: Operation) -> tuple[int, ...]:
     match operation:
         case Read(out=out) | Constant(out=out) | Transition(out=out) | Write(source=out):
             return (out,)
-        case Contract(out, others) | Join(out, others) | Fit(out, others, start=None):
+        case Contract(out, others) | Join(out, others) | ProportionalFit(out, others, start=None):
             return (out, *others)
-        case Fit(out, others, start=int(start)):
+        case ProportionalFit(out, others, start=int(start)):
             return (out, *others, start)
         case Divide(out, first, second) | Add(out, first, second):
             return out, first, second
@@ -230,7 +232,7 @@ _USUAL_SWEEPS = 30
 def _work(operation: Operation, sizes: tuple[int, ...]) -> int:
     if isinstance(operation, Contract):
         return math.prod(operation.extents)
-    if isinstance(operation, Fit):
+    if isinstance(operation, ProportionalFit):
         return 2 * operation.scalings * sizes[operation.out]
     return sizes[registers(operation)[0]]
 

@@ -130,7 +130,9 @@ class ProgramWriter:
         first = start.register if start else None
         earlier = tuple(axis for axis in out.axes if axis[1])
         past = next((at for at, target in enumerate(targets) if target.axes == earlier), None)
-        self.add(ops.Fit(out.register, registers, extents, tuple(axes), first, sweeps, past))
+        self.add(
+            ops.ProportionalFit(out.register, registers, extents, tuple(axes), first, sweeps, past)
+        )
         return out
 
     def distance(self, first: Tensor, second: Tensor) -> Tensor:

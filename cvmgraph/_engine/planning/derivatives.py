@@ -10,7 +10,7 @@ from cvmgraph._engine.derivatives.drafts import Key, Phase, Role
 from cvmgraph._engine.derivatives.tangent import tangent_of
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import Cost
-from cvmgraph._engine.planning.inboxes import Layout, Post, ports_of
+from cvmgraph._engine.planning.inboxes import InboxLayout, Post, ports_of
 from cvmgraph._engine.planning.plan import Group, Plan, Port, Store
 from cvmgraph._factors.forms import Table
 from cvmgraph._factors.markov import Model
@@ -24,7 +24,7 @@ class KernelCall:
     """A `Call` for the members of one group, each of which has a row in every store."""
 
     origin: Group
-    operation: ops.LeaveOneOut | ops.Fit
+    operation: ops.LeaveOneOut | ops.ProportionalFit
     arguments: tuple[Store, ...]
     results: tuple[Store, ...]
 
@@ -76,7 +76,7 @@ def oldest_reads(plan: Plan) -> dict[Store, int]:
 def deepened(plan: Plan, steps: int) -> Plan:
     """The plan with rings so deep that `steps` steps in a row overwrite nothing that they read."""
     read = {port.store for group in plan.groups for _, port in ports_of(group, ops.Read)}
-    layout = Layout(0)
+    layout = InboxLayout(0)
     moved = {
         store: layout.add(store.rows, store.width, store.depth + (steps - 1) * (store in read))
         for store in plan.stores.values()
@@ -96,7 +96,7 @@ def deepened(plan: Plan, steps: int) -> Plan:
 
 
 def tangent(plan: Plan, tabulated: Tabulated) -> Tangent:
-    layout = Layout(2 * plan.size)
+    layout = InboxLayout(2 * plan.size)
 
     def derive(group: Group) -> _Binding:
         def port(key: Key) -> Port:
@@ -118,7 +118,7 @@ def adjoint(
     states: int,
 ) -> Adjoint:
     """The adjoint of stages that use `size` numbers of the memory."""
-    layout = Layout(size)
+    layout = InboxLayout(size)
     post = Post([group for stage in stages for group in stage], seeded, layout)
 
     def derive(group: Group) -> _Binding:
@@ -149,7 +149,11 @@ class _Binding:
     """The phases of one group's derivative, as groups. `port` finds the rows that others share."""
 
     def __init__(
-        self, origin: Group, phases: Sequence[Phase], port: Callable[[Key], Port], layout: Layout
+        self,
+        origin: Group,
+        phases: Sequence[Phase],
+        port: Callable[[Key], Port],
+        layout: InboxLayout,
     ) -> None:
         self.origin, self._shared, self._layout = origin, port, layout
         self.private: dict[Key, Store] = {}

@@ -19,7 +19,7 @@ from cvmgraph._support.arrays import Floats, Integers
 
 
 @attrs.define
-class Layout:
+class InboxLayout:
     """Puts stores one after the other, from `size` on."""
 
     size: int
@@ -39,7 +39,7 @@ def ports_of(group: Group, kind: type[ops.Read | ops.Write]) -> Iterator[tuple[i
 class Inbox:
     """The letters to the rows of `store`, from those who read them `age` steps later."""
 
-    def __init__(self, store: Store, age: int, addresses: Integers, layout: Layout) -> None:
+    def __init__(self, store: Store, age: int, addresses: Integers, layout: InboxLayout) -> None:
         self.store, self.age, self._addresses = store, age, addresses
         self.letters = layout.add(len(addresses), store.width, age + 1)
         self._counts = np.bincount(addresses, minlength=store.rows + 2)
@@ -81,7 +81,9 @@ class Inbox:
 class Post:
     """The inboxes of some groups. The caller counts as one more reader of each `seeded` store."""
 
-    def __init__(self, groups: Sequence[Group], seeded: Sequence[Store], layout: Layout) -> None:
+    def __init__(
+        self, groups: Sequence[Group], seeded: Sequence[Store], layout: InboxLayout
+    ) -> None:
         addresses: defaultdict[tuple[Store, int], list[Integers]] = defaultdict(list)
         counts: defaultdict[tuple[Store, int], int] = defaultdict(int)
         for store in seeded:

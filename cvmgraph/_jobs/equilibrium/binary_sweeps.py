@@ -9,7 +9,7 @@ import numpy as np
 
 from cvmgraph._backends.compiling import kernel
 from cvmgraph._jobs.equilibrium.layout import Layout
-from cvmgraph._jobs.equilibrium.numpy_sweeps import State
+from cvmgraph._jobs.equilibrium.numpy_sweeps import SweepState
 from cvmgraph._support.arrays import Floats, Integers
 
 # With log weights this close together, odds beyond _HUGE act as infinite ones do, to rounding.
@@ -30,7 +30,7 @@ def suits(layout: Layout) -> bool:
 class BinarySweeps:
     """Takes the messages out of a state, sweeps them, and puts them back."""
 
-    def __init__(self, layout: Layout, state: State, damping: float) -> None:
+    def __init__(self, layout: Layout, state: SweepState, damping: float) -> None:
         self.state, self.damping, self.link_start = state, damping, layout.link_start
         # Entry 1 of a table is the states (0, 1), so it projects on the number of the link's axis.
         axes = layout.projections[layout.link_projection + 1]

@@ -10,7 +10,7 @@ from cvmgraph._jobs.equilibrium.inference import Inference
 from cvmgraph._jobs.equilibrium.junction_passes import calibrate
 from cvmgraph._jobs.equilibrium.layout import Layout
 from cvmgraph._jobs.equilibrium.messages import Settings, Solution, pass_messages
-from cvmgraph._jobs.equilibrium.numpy_sweeps import State
+from cvmgraph._jobs.equilibrium.numpy_sweeps import SweepState
 from cvmgraph._jobs.equilibrium.triangulation import NEGLIGIBLE_BYTES, cheap_cliques
 from cvmgraph._regions.junction import junction_order
 from cvmgraph._support.caution import caution
@@ -48,7 +48,7 @@ def tell_of_saddle(model: Reduced, layout: Layout, settings: Settings, found: So
         logs + random.uniform(-_NUDGE, _NUDGE, len(logs))
         for logs in (found.state.messages, found.state.inner)
     )
-    nudged = State(messages, inner, found.state.outer)
+    nudged = SweepState(messages, inner, found.state.outer)
     affordable = _PROBED_ENTRIES // max(len(found.state.outer), 1)
     probe = Settings(
         settings.method,

@@ -14,7 +14,7 @@ from cvmgraph._jobs.equilibrium.doubts import tell_of_error, tell_of_failure, te
 from cvmgraph._jobs.equilibrium.inference import Inference
 from cvmgraph._jobs.equilibrium.junction_passes import calibrate, refuse_contradiction
 from cvmgraph._jobs.equilibrium.layout import Layout
-from cvmgraph._jobs.equilibrium.messages import Backend, Settings, Solution, pass_messages
+from cvmgraph._jobs.equilibrium.messages import BackendName, Settings, Solution, pass_messages
 from cvmgraph._jobs.equilibrium.triangulation import min_fill_cliques
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.checks import real_number, whole_number
@@ -34,7 +34,7 @@ def infer(
     initial: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     tolerance: float = 1e-10,
     max_sweeps: int | None = None,
-    backend: Backend = "auto",
+    backend: BackendName = "auto",
     progress: bool = False,
 ) -> Inference:
     """Marginals and log Z, from a stationary point of the Kikuchi functional.
@@ -64,7 +64,7 @@ def infer(
         backend: "numpy", "numba", or "auto", which turns to Numba when the work is long.
         progress: Whether to show a progress bar at a terminal.
     """
-    check_choice("backend", backend, Backend)
+    check_choice("backend", backend, BackendName)
     real_number("tolerance", tolerance, "a number between 0 and 1", lambda x: 0 < x < 1)
     if max_sweeps is not None:
         max_sweeps = whole_number("max_sweeps", max_sweeps, least=1)

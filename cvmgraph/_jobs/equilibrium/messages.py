@@ -12,18 +12,18 @@ from cvmgraph._jobs.equilibrium.layout import Layout, Tier, independent_groups
 from cvmgraph._jobs.equilibrium.numpy_sweeps import (
     FLOOR,
     NumpySweeps,
-    Schedule,
-    State,
+    SweepOrder,
+    SweepState,
     miss,
     peaked,
 )
-from cvmgraph._jobs.equilibrium.pace import Pace
+from cvmgraph._jobs.equilibrium.pace import SweepPace
 from cvmgraph._regions.functional import free_energy
 from cvmgraph._support.arrays import Floats, runs
 from cvmgraph._support.errors import InvalidValueError
 
 Method = Literal["parallel", "sequential", "double-loop"]
-Backend = Literal["auto", "numpy", "numba"]
+BackendName = Literal["auto", "numpy", "numba"]
 
 # "auto" starts with NumPy, and turns to Numba when NumPy would have taken longer than loading it.
 _SECONDS_TO_LOAD = 0.4
@@ -41,7 +41,7 @@ class Settings:
     damping: float
     tolerance: float
     max_sweeps: int
-    backend: Backend
+    backend: BackendName
     may_give_up: bool = False  # on a run that creeps, and would not converge in `max_sweeps`
     silent: bool = False  # about a long wait
 
@@ -52,21 +52,21 @@ class Solution:
     log_z: float
     residual: float
     sweeps: int
-    state: State | None = None  # the messages, if any were passed
+    state: SweepState | None = None  # the messages, if any were passed
     gave_up: bool = False
 
 
 class _Sweeps(Protocol):
-    def update_outer(self, state: State) -> None: ...
+    def update_outer(self, state: SweepState) -> None: ...
 
-    def sweep(self, state: State, log_factors: Floats, exponents: Floats) -> float: ...
+    def sweep(self, state: SweepState, log_factors: Floats, exponents: Floats) -> float: ...
 
 
 def pass_messages(
     model: Reduced,
     layout: Layout,
     settings: Settings,
-    start: Floats | State | None = None,
+    start: Floats | SweepState | None = None,
     advance: Callable[[int], object] = lambda count: None,
 ) -> Solution:
     """Solve from uniform messages, the log beliefs of the inner regions, or an earlier state."""
@@ -99,7 +99,7 @@ class _Run:
         model: Reduced,
         layout: Layout,
         settings: Settings,
-        start: Floats | State | None,
+        start: Floats | SweepState | None,
         advance: Callable[[int], object],
     ) -> None:
         self.model, self.layout, self.settings, self.advance = model, layout, settings, advance
@@ -117,10 +117,10 @@ class _Run:
         # lies on the boundary, which the double loop may rightly find.
         single = settings.method != "double-loop"
         strict = (single and not self.has_zeros, single)
-        self.schedule = Schedule(groups, parallel, settings.damping, strict)
+        self.schedule = SweepOrder(groups, parallel, settings.damping, strict)
         entries = int(np.diff(layout.outer.start)[layout.link_outer].sum())
         self.seconds = _SECONDS_PER_GROUP * len(groups) + _SECONDS_PER_ENTRY * entries
-        self.pace = Pace(
+        self.pace = SweepPace(
             settings.tolerance,
             settings.max_sweeps,
             _SECONDS_PER_COMPILED_ENTRY * entries,
@@ -129,14 +129,14 @@ class _Run:
         )
         self._sweepers: dict[bool, _Sweeps] = {}
 
-    def first_state(self) -> State:
+    def first_state(self) -> SweepState:
         layout, start = self.layout, self.start
         outer = np.empty_like(layout.outer.log_factors)
-        if isinstance(start, State):
-            return State(start.messages.copy(), start.inner.copy(), outer)
+        if isinstance(start, SweepState):
+            return SweepState(start.messages.copy(), start.inner.copy(), outer)
         if start is None:
             inner = np.zeros_like(layout.inner.log_factors)
-            return State(np.zeros(layout.message_start[-1]), inner, outer)
+            return SweepState(np.zeros(layout.message_start[-1]), inner, outer)
         # At a solution the messages of a region multiply to b ** -c. Share that out evenly.
         shares = (-layout.counting_numbers / np.where(self.degrees, self.above, 1)).repeat(
             self.sizes
@@ -144,7 +144,7 @@ class _Run:
         entries = runs(
             layout.inner.start[:-1].repeat(self.degrees), self.sizes.repeat(self.degrees)
         )
-        return State((shares * start)[entries], peaked(start, self.sizes), outer)
+        return SweepState((shares * start)[entries], peaked(start, self.sizes), outer)
 
     @property
     def compiled(self) -> bool:

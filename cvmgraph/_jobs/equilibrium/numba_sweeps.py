@@ -6,7 +6,7 @@ import numpy as np
 
 from cvmgraph._backends.compiling import kernel, prefetch
 from cvmgraph._jobs.equilibrium.layout import Layout
-from cvmgraph._jobs.equilibrium.numpy_sweeps import FLOOR, Schedule, State
+from cvmgraph._jobs.equilibrium.numpy_sweeps import FLOOR, SweepOrder, SweepState
 from cvmgraph._support.arrays import Floats, Integers
 
 _Arrays = tuple[Integers, Integers, Integers, Integers, Integers, Integers, Integers]
@@ -15,7 +15,7 @@ _Arrays = tuple[Integers, Integers, Integers, Integers, Integers, Integers, Inte
 class NumbaSweeps:
     """Sweeps over one inner region at a time."""
 
-    def __init__(self, layout: Layout, schedule: Schedule) -> None:
+    def __init__(self, layout: Layout, schedule: SweepOrder) -> None:
         self.layout, self.schedule = layout, schedule
         self.order = np.concatenate([np.zeros(0, dtype=np.int64), *schedule.groups])
         self.arrays: _Arrays = (
@@ -32,11 +32,11 @@ class NumbaSweeps:
         self.scratch = np.empty(longest)
         self.weights = layout.link_weights
 
-    def update_outer(self, state: State) -> None:
+    def update_outer(self, state: SweepState) -> None:
         state.outer[:] = self.layout.outer.log_factors
         _add_messages(self.arrays, state.messages, state.outer)
 
-    def sweep(self, state: State, log_factors: Floats, exponents: Floats) -> float:
+    def sweep(self, state: SweepState, log_factors: Floats, exponents: Floats) -> float:
         self.update_outer(state)
         schedule = self.schedule
         return _sweep(

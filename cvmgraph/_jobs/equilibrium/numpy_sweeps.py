@@ -26,7 +26,7 @@ FLOOR = -1e100
 
 
 @attrs.frozen(eq=False)
-class State:
+class SweepState:
     """What a sweep changes in place."""
 
     messages: Floats
@@ -35,7 +35,7 @@ class State:
 
 
 @attrs.frozen(eq=False)
-class Schedule:
+class SweepOrder:
     """How to sweep. A parallel sweep leaves the outer beliefs alone until it has ended."""
 
     groups: Sequence[Integers]  # of inner regions, which are updated at once
@@ -106,11 +106,11 @@ def miss(old: Floats, new: Floats, strict: tuple[bool, bool]) -> float:
 class NumpySweeps:
     """Sweeps over whole groups of inner regions at a time."""
 
-    def __init__(self, layout: Layout, schedule: Schedule) -> None:
+    def __init__(self, layout: Layout, schedule: SweepOrder) -> None:
         self.layout, self.schedule = layout, schedule
         self.groups = [_group(layout, regions) for regions in schedule.groups]
 
-    def update_outer(self, state: State) -> None:
+    def update_outer(self, state: SweepState) -> None:
         """Compute the outer beliefs afresh, so that rounding does not build up in them."""
         state.outer[:] = self.layout.outer.log_factors
         for group in self.groups:
@@ -118,7 +118,7 @@ class NumpySweeps:
                 state.outer, group.outer, state.messages[group.messages].repeat(group.outer_runs)
             )
 
-    def sweep(self, state: State, log_factors: Floats, exponents: Floats) -> float:
+    def sweep(self, state: SweepState, log_factors: Floats, exponents: Floats) -> float:
         """Update each inner region once. Return the residual, or inf if no state is possible."""
         self.update_outer(state)
         residual, damping = 0.0, self.schedule.damping

@@ -19,7 +19,7 @@ _POWER_LAW = 1.2
 
 
 @attrs.define
-class Pace:
+class SweepPace:
     """The residuals of one run.
 
     Only the word to the user depends on the clock. Giving up depends on `sweep_seconds`, a fixed

@@ -20,7 +20,7 @@ from cvmgraph._support.checks import real_number
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.integration import Equations, Review, vectors_held
 from cvmgraph._support.memory import require_memory
-from cvmgraph._trajectories.pairs import Kind
+from cvmgraph._trajectories.pairs import PairKind
 
 TOLERANCE = 1e-8
 
@@ -144,7 +144,7 @@ class Flow:
         self.machine.table(MARGINALS, self.memory, PAST)[:] = marginals
         return marginals
 
-    def moments(self, kinds: Collection[Kind]) -> dict[Kind, Floats]:
+    def moments(self, kinds: Collection[PairKind]) -> dict[PairKind, Floats]:
         return self.machine.moments(kinds, self.memory, NOW) if kinds else {}
 
     def violation(self, time: float, worst: Violation) -> Violation:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cvmgraph._backends.interface import Backend, Bind, BindsCourses, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
-from cvmgraph._engine.lowering.program import Fit
+from cvmgraph._engine.lowering.program import ProportionalFit
 from cvmgraph._engine.planning.costs import Cost, cost_of, cost_of_course
 from cvmgraph._engine.planning.plan import MARGINALS, Miss, Plan, Store
 from cvmgraph._factors.forms import Form
@@ -22,7 +22,7 @@ from cvmgraph._regions.parts import Part, Scope
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.memory import memory_limit
-from cvmgraph._trajectories.pairs import Kind
+from cvmgraph._trajectories.pairs import PairKind
 
 NEIGHBOUR_PAIR = Part.of(Scope.EDGE, (0,), (1,))
 
@@ -30,7 +30,7 @@ _LARGE_STEP, _CALLS_IN_A_SECOND = 50_000, 50_000
 _COURSE_BYTES, _LONGEST_COURSE = 2**26, 256
 
 
-def pair_part(kind: Kind) -> Part:
+def pair_part(kind: PairKind) -> Part:
     neighbour, lag = kind
     return Part.of(Scope.EDGE, (0,), (lag,)) if neighbour else Part.of(Scope.CENTRE, (0, lag))
 
@@ -47,7 +47,9 @@ def repays_compiling(cost: Cost, steps: int) -> bool:
     """Whether "auto" compiles: for large steps, or where NumPy would need a second in all."""
     operations = [operation for each in cost.groups for operation in each.group.program.operations]
     # A fit calls NumPy a few times for each target in each sweep.
-    calls = len(operations) + sum(3 * each.scalings for each in operations if isinstance(each, Fit))
+    calls = len(operations) + sum(
+        3 * each.scalings for each in operations if isinstance(each, ProportionalFit)
+    )
     return cost.operations > _LARGE_STEP or steps * calls > _CALLS_IN_A_SECOND
 
 
@@ -186,7 +188,9 @@ class Machine:
         """A view of a store, without its spare rows."""
         return self.plan.stores[key].at(memory, time)[:-2]
 
-    def moments(self, kinds: Iterable[Kind], memory: Floats, time: int) -> dict[Kind, Floats]:
+    def moments(
+        self, kinds: Iterable[PairKind], memory: Floats, time: int
+    ) -> dict[PairKind, Floats]:
         """<v_i^t v_j^(t-lag)> for each kind of pair."""
         values = self.model.values
         assert values is not None

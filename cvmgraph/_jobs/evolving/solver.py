@@ -43,7 +43,7 @@ from cvmgraph._support.checks import thread_count
 from cvmgraph._support.errors import Drifting, InvalidValueError, TooLargeError
 from cvmgraph._support.progress import progress_bar
 from cvmgraph._support.threads import copy_rows
-from cvmgraph._trajectories.pairs import Kind
+from cvmgraph._trajectories.pairs import PairKind
 from cvmgraph._trajectories.record import Record
 from cvmgraph._trajectories.recorder import Recorder
 from cvmgraph._trajectories.trajectory import Trajectory
@@ -123,7 +123,7 @@ class Solver:
         if drift and (warning := drift.warning(self.declared, self.model, start)):
             self.tell(warning)
 
-    def pairs(self) -> set[Kind]:
+    def pairs(self) -> set[PairKind]:
         """The kinds of pair that a region holds."""
         lags = range(1 if self.model.continuous else self._planner.placement.longest_lag + 1)
         kinds = [(True, lag) for lag in lags] + [(False, lag) for lag in lags if lag]
@@ -162,7 +162,7 @@ class Solver:
                 )
             return self._machines[key]
 
-    def flow(self, pairs: Iterable[Kind] = ()) -> Flow:
+    def flow(self, pairs: Iterable[PairKind] = ()) -> Flow:
         """The differential equations of a continuous model, which also give these pairs."""
         return Flow(functools.partial(self.machine, frozenset(map(pair_part, pairs))))
 

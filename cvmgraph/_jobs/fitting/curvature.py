@@ -25,7 +25,7 @@ _LEAST_SHARE = 1e-4
 
 
 @attrs.frozen(eq=False)
-class Pattern:
+class Sparsity:
     """Which values interact, and which can be moved together."""
 
     blocks: Sequence[Integers]
@@ -33,7 +33,7 @@ class Pattern:
     near: Any  # sparse (values, values), among those that move together; None if none do
 
 
-def pattern_of(count: int, readers: Any | None) -> Pattern:
+def pattern_of(count: int, readers: Any | None) -> Sparsity:
     """`readers` is that of `Unknowns`, or None if all values may interact."""
     kinds = np.zeros(count, int)
     if readers is not None:
@@ -46,7 +46,7 @@ def pattern_of(count: int, readers: Any | None) -> Pattern:
         "say standard_errors=False, or fit fewer values",
     )
     if readers is None:
-        return Pattern(blocks, list(np.arange(count)[:, None]), None)
+        return Sparsity(blocks, list(np.arange(count)[:, None]), None)
     # A value that many nodes read is moved alone, and symmetry gives its row.
     local = np.diff(readers.indptr) <= 2
     readers = sparse.csr_array(sparse.diags(local * 1.0) @ readers)
@@ -55,7 +55,7 @@ def pattern_of(count: int, readers: Any | None) -> Pattern:
     for value in np.flatnonzero(local):
         taken = set(colours[clashes.indices[slice(*clashes.indptr[value : value + 2])]].tolist())
         colours[value] = next(colour for colour in itertools.count() if colour not in taken)
-    return Pattern(blocks, _sorted_by(colours), near)
+    return Sparsity(blocks, _sorted_by(colours), near)
 
 
 def _sorted_by(kinds: Integers) -> list[Integers]:
@@ -95,7 +95,11 @@ class Curvature:
 
 
 def curvature_of(
-    gradient: Callable[[Floats], Floats], at: Floats, steps: Floats, spans: Floats, pattern: Pattern
+    gradient: Callable[[Floats], Floats],
+    at: Floats,
+    steps: Floats,
+    spans: Floats,
+    pattern: Sparsity,
 ) -> Curvature:
     """`spans` are changes that would be large."""
     count = len(at)

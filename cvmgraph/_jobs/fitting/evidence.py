@@ -1,6 +1,6 @@
 """The log evidence of runs with gaps, from `posterior`'s solver, and its derivatives.
 
-The evidence is stationary in the messages, so they are held still: see `Term`.
+The evidence is stationary in the messages, so they are held still: see `EvidenceTerm`.
 """
 
 from collections import defaultdict
@@ -14,8 +14,8 @@ from cvmgraph._backends.derivatives.running import Hub
 from cvmgraph._factors.forms import IntegerSum, Offer, Products, Table
 from cvmgraph._jobs.fitting.runs import Hidden, about
 from cvmgraph._jobs.posteriors.solving import solve
-from cvmgraph._jobs.posteriors.sweeps import Term
-from cvmgraph._models.cotangents import Part
+from cvmgraph._jobs.posteriors.sweeps import EvidenceTerm
+from cvmgraph._models.cotangents import GroupCotangent
 from cvmgraph._models.derivatives import Derivatives
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError
@@ -70,9 +70,9 @@ class Evidence:
         return total, settled
 
 
-def _in_lots(terms: Iterable[Term]) -> Iterable[list[list[Term]]]:
+def _in_lots(terms: Iterable[EvidenceTerm]) -> Iterable[list[list[EvidenceTerm]]]:
     """A few terms at a time, by degree."""
-    lot: defaultdict[int, list[Term]] = defaultdict(list)
+    lot: defaultdict[int, list[EvidenceTerm]] = defaultdict(list)
     size = 0
     for term in terms:
         lot[term.slots.shape[1]].append(term)
@@ -83,7 +83,7 @@ def _in_lots(terms: Iterable[Term]) -> Iterable[list[list[Term]]]:
     yield list(lot.values())
 
 
-def _add_terms(derivatives: Derivatives, lot: Sequence[Sequence[Term]]) -> None:
+def _add_terms(derivatives: Derivatives, lot: Sequence[Sequence[EvidenceTerm]]) -> None:
     if not lot or not (steps := len(lot[0][0].weights)):
         return
     each = derivatives.model.varies_in_time
@@ -91,7 +91,7 @@ def _add_terms(derivatives: Derivatives, lot: Sequence[Sequence[Term]]) -> None:
         derivatives.add(span.start + 1, [_part(derivatives, terms, span) for terms in lot])
 
 
-def _part(derivatives: Derivatives, terms: Sequence[Term], span: slice) -> Part:
+def _part(derivatives: Derivatives, terms: Sequence[EvidenceTerm], span: slice) -> GroupCotangent:
     model = derivatives.model
     nodes = np.concatenate([term.nodes for term in terms])
     slots = np.concatenate([term.slots for term in terms])
@@ -109,7 +109,7 @@ def _cost(offer: Offer) -> int:
     return offer.length * _COSTS[offer.form] * (1 if offer.exact else _PATIENCE)
 
 
-def _duals(term: Term, weights: Floats, incoming: Floats, owns: int) -> Duals:
+def _duals(term: EvidenceTerm, weights: Floats, incoming: Floats, owns: int) -> Duals:
     """A context for each step and move that has weight, and equally many for each own state."""
     _, nodes, _, moves, states = incoming.shape
     weights = weights.swapaxes(0, 1).reshape(nodes, 1, -1)

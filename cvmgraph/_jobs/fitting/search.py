@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from cvmgraph._jobs.fitting.angles import Angles
-from cvmgraph._jobs.fitting.curvature import Curvature, Pattern, curvature_of
+from cvmgraph._jobs.fitting.curvature import Curvature, Sparsity, curvature_of
 from cvmgraph._jobs.fitting.objective import Objective, Point
 from cvmgraph._support.arrays import Booleans, Floats
 from cvmgraph._support.errors import Error, InvalidValueError
@@ -45,7 +45,7 @@ class Search:
         objective: Objective,
         angles: Angles,
         start: Floats,
-        pattern: Pattern | None,
+        pattern: Sparsity | None,
         most: int,
     ) -> None:
         self._objective, self._angles, self._pattern, self._most = objective, angles, pattern, most

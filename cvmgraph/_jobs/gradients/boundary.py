@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from cvmgraph._jobs.gradients.result import ByStart
-from cvmgraph._jobs.gradients.runs import Found, Job
+from cvmgraph._jobs.gradients.runs import Found, GradientJob
 from cvmgraph._models.derivatives import Derivatives
 from cvmgraph._models.parameters import Parameter
 from cvmgraph._models.wiring import Numbers, Wiring
@@ -36,7 +36,7 @@ _PATIENCE, _OVERHEAD = 10**10, 5 * 10**6
 class TowardStart:
     """The derivative by a start that has zeros. `plain` is the pass with no trace."""
 
-    def __init__(self, job: Job, plain: Found) -> None:
+    def __init__(self, job: GradientJob, plain: Found) -> None:
         self._job, self._plain = job, plain
 
     def as_given(self, name: str) -> Any:
@@ -79,7 +79,7 @@ class TowardStart:
 class TowardMove:
     """The derivative by a parameter whose value rules out some move, as a rate of 0 does."""
 
-    def __init__(self, job: Job, plain: Found, name: str) -> None:
+    def __init__(self, job: GradientJob, plain: Found, name: str) -> None:
         self._job, self._plain, self._name = job, plain, name
 
     def as_given(self, name: str) -> Any:

@@ -11,8 +11,8 @@ from cvmgraph._jobs.evolving.notices import violation_warning
 from cvmgraph._jobs.evolving.solver import Solver
 from cvmgraph._jobs.gradients.boundary import TowardMove, TowardStart
 from cvmgraph._jobs.gradients.passes import Passes
-from cvmgraph._jobs.gradients.result import ByStart, Gradient, Source
-from cvmgraph._jobs.gradients.runs import Job
+from cvmgraph._jobs.gradients.result import ByStart, DerivativeSource, Gradient
+from cvmgraph._jobs.gradients.runs import GradientJob
 from cvmgraph._jobs.gradients.weights import Weights
 from cvmgraph._models.base import WiredModel
 from cvmgraph._regions.approximation import Approximation
@@ -66,15 +66,17 @@ def gradient(
     solver = Solver(derivatives.model, approximation, backend, threads)
     start = solver.start(initial)
     passes = Passes(solver, steps, to_start=asked is None or _START in asked)
-    job = Job(passes, derivatives.model, start, kept, progress)
+    job = GradientJob(passes, derivatives.model, start, kept, progress)
     plain = job.run(derivatives, start)
     if warning := violation_warning(plain.outcome.violation, model):
         caution(warning)
 
-    sources: dict[str, Source] = dict.fromkeys(derivatives.names, derivatives)
+    sources: dict[str, DerivativeSource] = dict.fromkeys(derivatives.names, derivatives)
     if plain.outcome.by_start is not None:
         sources[_START] = ByStart(plain.outcome.by_start, model._network.nodes)
-    later: dict[str, Source] = {name: TowardMove(job, plain, name) for name in plain.opening}
+    later: dict[str, DerivativeSource] = {
+        name: TowardMove(job, plain, name) for name in plain.opening
+    }
     if _START in sources and steps and not np.all(start):
         later[_START] = TowardStart(job, plain)
     if asked is not None:

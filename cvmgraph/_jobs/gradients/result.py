@@ -9,7 +9,7 @@ from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import InvalidValueError, UnknownLabelError
 
 
-class Source(Protocol):
+class DerivativeSource(Protocol):
     """Where derivatives are read. It may compute them then, or tell why there are none."""
 
     def as_given(self, name: str) -> Any: ...
@@ -56,8 +56,8 @@ class Gradient(Mapping[str, Any]):
     """
 
     value: float
-    _sources: Mapping[str, Source]
-    _others: Source | None = None  # it knows why a name is not among them
+    _sources: Mapping[str, DerivativeSource]
+    _others: DerivativeSource | None = None  # it knows why a name is not among them
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -88,7 +88,7 @@ class Gradient(Mapping[str, Any]):
         stored = {name: _Stored(self[name], self.by_label(name)) for name in self}
         return Gradient, (self.value, stored)
 
-    def _source(self, name: str) -> Source:
+    def _source(self, name: str) -> DerivativeSource:
         if name in self._sources:
             return self._sources[name]
         if self._others is not None and name != "initial":

@@ -21,7 +21,7 @@ class Found:
 
 
 @attrs.frozen(eq=False)
-class Job:
+class GradientJob:
     passes: Passes
     model: Differentiable[object]
     start: Floats

@@ -57,7 +57,7 @@ class Tables:
 
 
 @attrs.frozen(eq=False)
-class Contraction:
+class BatchContraction:
     """Fills the totals and the partial sums of a batch, from its vectors."""
 
     totals: Tables
@@ -154,15 +154,15 @@ class Binder:
             self._rules[int(model._network.degrees[each.nodes[0]])].append(each)
         self._alike = all(each.alike for each in rules)
         self._copies = steps * sum(each.entries for each in rules) <= _FEW_ENTRIES
-        self._made: dict[Hashable, Contraction] = {}
+        self._made: dict[Hashable, BatchContraction] = {}
 
-    def bind(self, batch: Batch) -> Contraction:
+    def bind(self, batch: Batch) -> BatchContraction:
         key = batch.degrees.tobytes() if self._alike else batch
         if key not in self._made:
             self._made[key] = self._bound(batch)
         return self._made[key]
 
-    def _bound(self, batch: Batch) -> Contraction:
+    def _bound(self, batch: Batch) -> BatchContraction:
         model, moves, states = self._model, self._moves, len(self._model.states)
         totals = Tables(0, self._steps, len(batch.nodes), len(moves.before))
         vectors = Tables(totals.end, self._steps, len(batch.arcs), totals.width * states)
@@ -184,7 +184,9 @@ class Binder:
                 group = Group(program, ports, np.tile(nodes, count), np.tile(slots, (count, 1)))
                 form = rules.of(np.searchsorted(rules.nodes, nodes), count)
                 (at_once if copied else step_by_step).append((group, form))
-        return Contraction(totals, vectors, partials, self._run(at_once), self._run(step_by_step))
+        return BatchContraction(
+            totals, vectors, partials, self._run(at_once), self._run(step_by_step)
+        )
 
     def _run(self, work: Sequence[tuple[Group, Form]]) -> Run | None:
         if not work:

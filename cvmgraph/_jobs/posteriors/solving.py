@@ -16,7 +16,7 @@ from cvmgraph._jobs.posteriors.mixing import depth_within
 from cvmgraph._jobs.posteriors.observations import Likelihoods
 from cvmgraph._jobs.posteriors.rules import allowed_moves, read_rules
 from cvmgraph._jobs.posteriors.settling import Outcome, settle
-from cvmgraph._jobs.posteriors.sweeps import Strained, Sweeper, Term, least_logarithm
+from cvmgraph._jobs.posteriors.sweeps import EvidenceTerm, Strained, Sweeper, least_logarithm
 from cvmgraph._jobs.posteriors.warming import warm
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.caution import caution
@@ -49,7 +49,7 @@ class Solution(Answer):
         sweeper = self._sweeper
         return Messages(sweeper.moves.paths, sweeper.arithmetic.decode(sweeper.messages))
 
-    def terms(self) -> Iterator[Term]:
+    def terms(self) -> Iterator[EvidenceTerm]:
         """Every node is in one of them."""
         return self._sweeper.terms()
 

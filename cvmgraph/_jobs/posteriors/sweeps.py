@@ -11,7 +11,7 @@ import numpy as np
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.posteriors import chains
 from cvmgraph._jobs.posteriors.arithmetic import FLOATS, SUPPORT, Arithmetic
-from cvmgraph._jobs.posteriors.batches import Batch, Binder, Contraction, cut
+from cvmgraph._jobs.posteriors.batches import Batch, BatchContraction, Binder, cut
 from cvmgraph._jobs.posteriors.histories import Moves
 from cvmgraph._jobs.posteriors.mixing import Mixer
 from cvmgraph._jobs.posteriors.rules import Rules
@@ -29,7 +29,7 @@ class Strained(Exception):
 
 
 @attrs.frozen(eq=False)
-class Term:
+class EvidenceTerm:
     """How the log evidence depends on the rules of some nodes of one degree.
 
     With the messages held still, its change is the sum over steps t, nodes i and moves k of
@@ -126,7 +126,7 @@ class Sweeper:
         share_out(measure, list(self._contractions), self._threads)
         return float(sum(parts[batch] for batch in self._contractions))
 
-    def terms(self) -> Iterator[Term]:
+    def terms(self) -> Iterator[EvidenceTerm]:
         arithmetic, own, next = self.arithmetic, self.moves.own, self.moves.next
         for batch, contraction in self._contractions.items():
             weights = arithmetic.logarithm(self._listen(batch, arithmetic.constants(0)).weights)
@@ -145,7 +145,9 @@ class Sweeper:
                     log_totals = totals[:, members] - scale
                 chances = np.exp(weights[:, members] + totals[:, members])
                 slots = batch.arcs[arcs].reshape(len(nodes), degree)
-                found.append(Term(nodes, slots, own, next, incoming, scaled, chances, log_totals))
+                found.append(
+                    EvidenceTerm(nodes, slots, own, next, incoming, scaled, chances, log_totals)
+                )
             yield from found
 
     def _room(self) -> _Room:
@@ -209,7 +211,7 @@ class Sweeper:
         return tables[:, arcs].reshape(shape)
 
     def _contract_out_of_range(
-        self, batch: Batch, contraction: Contraction, memory: Floats
+        self, batch: Batch, contraction: BatchContraction, memory: Floats
     ) -> None:
         """The engine works in floats, so the scale of each vector goes round it."""
         totals, vectors, partials = (

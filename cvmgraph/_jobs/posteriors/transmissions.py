@@ -7,14 +7,14 @@ import numpy as np
 
 from cvmgraph._factors.forms import COMPLEMENT, Products
 from cvmgraph._factors.markov import Model
-from cvmgraph._jobs.posteriors.sweeps import Term
+from cvmgraph._jobs.posteriors.sweeps import EvidenceTerm
 from cvmgraph._support.arrays import Floats, Integers
 
 # Enough for a node that hundreds of contacts infect at once.
 _MOST_POINTS = 64
 
 
-def transmissions(model: Model, steps: int, terms: Iterable[Term]) -> Floats | None:
+def transmissions(model: Model, steps: int, terms: Iterable[EvidenceTerm]) -> Floats | None:
     """For each time and slot, the chance that the neighbour infected the node then."""
     network = model._network
     chances = np.zeros((steps + 1, len(network.neighbours)))

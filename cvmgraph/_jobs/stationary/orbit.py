@@ -16,7 +16,7 @@ from cvmgraph._jobs.stationary.linear import LinearStep
 from cvmgraph._regions.approximation import Approximation
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.memory import require_memory
-from cvmgraph._trajectories.pairs import Kind
+from cvmgraph._trajectories.pairs import PairKind
 
 _PROBES = 3  # for each state
 _STEPS_IN_A_MOVE = 4  # of the fastest kind
@@ -36,7 +36,7 @@ def solver_for(
     return earlier.with_model(model) if earlier else Solver(model, approximation, backend, threads)
 
 
-def pairs_of_run(solver: Solver, correlations: bool) -> set[Kind]:
+def pairs_of_run(solver: Solver, correlations: bool) -> set[PairKind]:
     """The kinds of pair that a run with or without correlations computes."""
     return solver.pairs() if correlations and solver.model.values is not None else set()
 
@@ -56,7 +56,7 @@ class Orbit(ABC):
     _solver: Solver
 
     @staticmethod
-    def of(solver: Solver, pairs: Iterable[Kind] = ()) -> "Orbit":
+    def of(solver: Solver, pairs: Iterable[PairKind] = ()) -> "Orbit":
         return (FlowOrbit if solver.model.continuous else StepOrbit)(solver, pairs)
 
     @abstractmethod
@@ -133,7 +133,7 @@ def _fill(tables: Iterable[Floats], vector: Floats) -> None:
 class StepOrbit(Orbit):
     """Of a model that moves in steps. `time` is their number since the start."""
 
-    def __init__(self, solver: Solver, pairs: Iterable[Kind] = ()) -> None:
+    def __init__(self, solver: Solver, pairs: Iterable[PairKind] = ()) -> None:
         self.model, self._solver = solver.model, solver
         self._wanted = frozenset(map(pair_part, pairs))
         self.machine = solver.machine(self._wanted, _USUAL_STEPS)
@@ -186,7 +186,7 @@ class FlowOrbit(Orbit):
 
     step_length: float
 
-    def __init__(self, solver: Solver, pairs: Iterable[Kind] = ()) -> None:
+    def __init__(self, solver: Solver, pairs: Iterable[PairKind] = ()) -> None:
         self.model, self._solver, self.flow = solver.model, solver, solver.flow(pairs)
         self.machine, self.shapes = self.flow.machine, self.flow.shapes
         self.step_length = 1 / (_STEPS_IN_A_MOVE * (self._fastest_rate() or 1))

@@ -9,7 +9,7 @@ import numpy as np
 from cvmgraph._factors.markov import Model, require_discrete
 from cvmgraph._jobs.posteriors.observations import Likelihoods, likelihoods_of
 from cvmgraph._jobs.truth.enumeration import (
-    Schedule,
+    EliminationOrder,
     advance,
     node_marginals,
     plan,
@@ -72,7 +72,7 @@ class _Chain:
     """The Markov chain of all nodes together, with what was seen at each time."""
 
     def __init__(
-        self, model: Model, schedule: Schedule, start: Floats, likelihoods: Likelihoods
+        self, model: Model, schedule: EliminationOrder, start: Floats, likelihoods: Likelihoods
     ) -> None:
         self._model, self._schedule, self._start = model, schedule, start
         self._likelihoods = likelihoods
@@ -135,7 +135,7 @@ class _Chain:
         return factor
 
 
-def _retreat(future: Floats, schedule: Schedule, tables: Sequence[Floats]) -> Floats:
+def _retreat(future: Floats, schedule: EliminationOrder, tables: Sequence[Floats]) -> Floats:
     """The mean of a function of all nodes' states, given their states one step earlier.
 
     Each node has an axis for its old state and one for its new one, of length 1 while not needed.

@@ -17,19 +17,19 @@ from cvmgraph._support.arrays import Floats
 from cvmgraph._support.errors import TooLargeError
 from cvmgraph._support.memory import require_memory
 
-Scope = tuple[int, ...]
+Axes = tuple[int, ...]
 _MOST_AXES = 32  # that every NumPy allows
 
 
 @attrs.frozen(eq=False)
-class Schedule:
+class EliminationOrder:
     """The old states that each node reads, and the order in which nodes take their step."""
 
-    scopes: Sequence[Scope]
+    scopes: Sequence[Axes]
     order: Sequence[int]
 
 
-def plan(model: Model, *, remedy: str = "use simulate, or a smaller network") -> Schedule:
+def plan(model: Model, *, remedy: str = "use simulate, or a smaller network") -> EliminationOrder:
     """Find an order with small tables, or refuse the model."""
     network, count = model._network, len(model.states)
     size = len(network.nodes)
@@ -49,10 +49,10 @@ def plan(model: Model, *, remedy: str = "use simulate, or a smaller network") ->
     require_memory(8 * (3 * count**widest + 5 * count**size + 2 * tables), work, remedy)
     if widest > _MOST_AXES:
         raise TooLargeError(f"{work} needs a table over {widest} states at once; {remedy}")
-    return Schedule(scopes, order)
+    return EliminationOrder(scopes, order)
 
 
-def _greedy_order(scopes: Sequence[Scope], first: int) -> tuple[list[int], list[int]]:
+def _greedy_order(scopes: Sequence[Axes], first: int) -> tuple[list[int], list[int]]:
     """The number of axes after each node, and an order that frees old states early."""
     readers = Counter(old for scope in scopes for old in scope)
     waiting, node = set(range(len(scopes))), first
@@ -92,7 +92,7 @@ def product(marginals: Floats) -> Floats:
     return joint
 
 
-def marginalize(joint: Floats, nodes: Scope) -> Floats:
+def marginalize(joint: Floats, nodes: Axes) -> Floats:
     """Sum over all other nodes. The axes of the result follow `nodes`."""
     kept = sorted(nodes)
     ordered = joint.transpose(kept + [axis for axis in range(joint.ndim) if axis not in kept])
@@ -111,7 +111,7 @@ def node_marginals(joint: Floats, count: int) -> Floats:
     return marginals
 
 
-def advance(joint: Floats, schedule: Schedule, tables: Sequence[Floats]) -> Floats:
+def advance(joint: Floats, schedule: EliminationOrder, tables: Sequence[Floats]) -> Floats:
     """Apply one step, which is linear, to a function of all nodes' states."""
     size, scopes = joint.ndim, schedule.scopes
     readers = Counter(old for node in schedule.order for old in scopes[node])

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from cvmgraph._factors.markov import Model
-from cvmgraph._jobs.truth.sampling.ensemble import Bits, Ends, Ensemble, Tally, Term
+from cvmgraph._jobs.truth.sampling.ensemble import Bits, Ends, Ensemble, PairSum, Tally
 from cvmgraph._support.arrays import Floats
 from cvmgraph._trajectories.asked import EQUAL_TIMES
 from cvmgraph._trajectories.means import mean_value
 from cvmgraph._trajectories.observables import Noise
-from cvmgraph._trajectories.pairs import Kind
+from cvmgraph._trajectories.pairs import PairKind
 from cvmgraph._trajectories.recorder import Recorder
 
 
@@ -36,7 +36,7 @@ class Estimator:
             pairs={kind: np.full_like(table, np.nan) for kind, table in recorder.tables.items()},
         )
 
-    def pairs(self, time: int) -> dict[Kind, tuple[Ends, int]]:
+    def pairs(self, time: int) -> dict[PairKind, tuple[Ends, int]]:
         """The pairs of nodes whose joint states must be counted, with their lags."""
         if self._recorder.row(time) is None:
             return {}
@@ -44,7 +44,7 @@ class Estimator:
             kind: (self._ends[kind[0]], kind[1]) for kind in self._recorder.pairs if kind[1] <= time
         }
 
-    def terms(self, time: int) -> list[Term]:
+    def terms(self, time: int) -> list[PairSum]:
         """Terms whose sum is N times the energy of a run, up to a constant."""
         recorder = self._recorder
         lag = 1 if recorder.real_times is None else 0
@@ -60,11 +60,17 @@ class Estimator:
         for neighbour, weight in (True, weights[0]), (False, own_weights):
             if weight is not None:
                 i, j = ends = self._ends[neighbour]
-                terms.append(Term(ends, (0, lag), np.array(weight, float), np.outer(steps, steps)))
+                terms.append(
+                    PairSum(ends, (0, lag), np.array(weight, float), np.outer(steps, steps))
+                )
                 later += values[0] * np.bincount(i, weight, size)
                 earlier += values[0] * np.bincount(j, weight, size)
         own, scales = self._ends[False], np.diag(steps)
-        return [*terms, Term(own, (0, 0), later, scales), Term(own, (lag, lag), earlier, scales)]
+        return [
+            *terms,
+            PairSum(own, (0, 0), later, scales),
+            PairSum(own, (lag, lag), earlier, scales),
+        ]
 
     def add(self, time: int, tally: Tally) -> None:
         """Take the counts of the next time."""

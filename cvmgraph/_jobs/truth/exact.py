@@ -10,7 +10,7 @@ import numpy as np
 from cvmgraph._factors.markov import Model, require_finite_model
 from cvmgraph._jobs.truth.conditioning import exact_posterior, require_steps
 from cvmgraph._jobs.truth.enumeration import (
-    Schedule,
+    EliminationOrder,
     advance,
     marginalize,
     node_marginals,
@@ -23,7 +23,7 @@ from cvmgraph._jobs.truth.two_times import add_asked, weigh, weighted_means
 from cvmgraph._support.arrays import Floats
 from cvmgraph._support.progress import progress_bar
 from cvmgraph._trajectories.means import mean_value
-from cvmgraph._trajectories.pairs import GROUND_TRUTH_KINDS, SAME_TIME_KIND, Kind
+from cvmgraph._trajectories.pairs import GROUND_TRUTH_KINDS, SAME_TIME_KIND, PairKind
 from cvmgraph._trajectories.record import Record
 from cvmgraph._trajectories.recorder import Recorder
 from cvmgraph._trajectories.trajectory import Trajectory
@@ -134,7 +134,9 @@ def _in_real_time(model: Model, marginals: Floats, recorder: Recorder) -> Iterat
         yield
 
 
-def _moments(model: Model, schedule: Schedule, history: Sequence[Moment], kind: Kind) -> Floats:
+def _moments(
+    model: Model, schedule: EliminationOrder, history: Sequence[Moment], kind: PairKind
+) -> Floats:
     """<v_i^t v_j^(t-lag)> for each slot, or for each node with itself."""
     (neighbour, lag), network, values = kind, model._network, model.values
     assert values is not None

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Iterable, Iterator
 
 from cvmgraph._backends.compiled.assembly import NUMBER, WORD, Code, Pointer, Value
-from cvmgraph._backends.compiled.loops.transfer import Block, factor_row
+from cvmgraph._backends.compiled.loops.transfer import MemberBlock, factor_row
 from cvmgraph._backends.compiled.tasks import VECTOR, Bound
 from cvmgraph._engine.lowering.program import LANES
 
@@ -50,8 +50,8 @@ class Contraction:
 
     def one_by_one(self, with_partial: bool = True) -> Iterator[tuple[Value, Value]]:
         """Each member with its lane. Idle lanes write to the last one's rows, so they copy it."""
-        code, first = self.code, self.block[Block.FIRST]
-        count = (self.block[Block.MEMBERS] - first).smaller(LANES)
+        code, first = self.code, self.block[MemberBlock.FIRST]
+        count = (self.block[MemberBlock.MEMBERS] - first).smaller(LANES)
         for lane in code.range(count):
             yield first + lane, lane
         size = self._contexts * self.states

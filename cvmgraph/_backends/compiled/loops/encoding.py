@@ -17,7 +17,7 @@ from cvmgraph._backends.compiled.assembly import WORD, Code
 from cvmgraph._backends.compiled.factors import Outline
 from cvmgraph._backends.compiled.loops import algebra, contraction, products, transfer
 from cvmgraph._backends.compiled.native import address_of
-from cvmgraph._backends.compiled.storage import Access
+from cvmgraph._backends.compiled.storage import RowAccess
 from cvmgraph._backends.compiled.tasks import VECTOR, address
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import workspace
@@ -37,7 +37,7 @@ class Encoded:
 
 
 @functools.lru_cache(maxsize=16384)
-def encode(program: ops.Program, outline: Outline | None, ports: tuple[Access, ...]) -> Encoded:
+def encode(program: ops.Program, outline: Outline | None, ports: tuple[RowAccess, ...]) -> Encoded:
     encoder = _Encoder(program, outline, ports)
     words = [*chain.from_iterable(map(encoder.words, program.operations)), 0]
     scratch = program.scratch + encoder.room
@@ -66,7 +66,7 @@ def _bits(*numbers: float) -> list[int]:
 
 class _Encoder:
     def __init__(
-        self, program: ops.Program, outline: Outline | None, ports: Sequence[Access]
+        self, program: ops.Program, outline: Outline | None, ports: Sequence[RowAccess]
     ) -> None:
         self._at, self._sizes, self._free = program.offsets, program.sizes, program.scratch
         self._outline, self._ports = outline, ports
@@ -107,7 +107,7 @@ class _Encoder:
                 return _call(kernel, at[out], sizes[out])
             case ops.LeaveOneOut():
                 return self._leave_one_out(operation)
-            case ops.Fit():
+            case ops.ProportionalFit():
                 return self._fit(operation)
 
     def _spare(self, vectors: int) -> int:
@@ -146,7 +146,7 @@ class _Encoder:
             first += self._sizes[source]
         return words
 
-    def _fit(self, operation: ops.Fit) -> list[int]:
+    def _fit(self, operation: ops.ProportionalFit) -> list[int]:
         out, targets, extents, target_axes, start, sweeps, _ = attrs.astuple(operation)
         table, size, whole = self._at[out], self._sizes[out], tuple(range(len(extents)))
         if start is None:

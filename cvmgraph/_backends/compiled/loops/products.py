@@ -4,7 +4,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
-from cvmgraph._backends.compiled.assembly import NUMBER, Code, Pointer, Value, Variable
+from cvmgraph._backends.compiled.assembly import NUMBER, Code, Local, Pointer, Value
 from cvmgraph._backends.compiled.loops.contraction import FEW_STATES, Contraction, dot, in_lane
 from cvmgraph._backends.compiled.loops.transfer import factor_row, members_of
 from cvmgraph._backends.compiled.rows import gather
@@ -90,10 +90,10 @@ class _Layout(ABC):
                 place = (out or call.total(self.context)) + entry
                 self.give(place, sums[entry + neighbour * states**2])
 
-    def _one(self) -> list[Variable]:
+    def _one(self) -> list[Local]:
         return [self.code.variable(part, VECTOR) for part in (1.0, 0.0)]
 
-    def _multiply(self, product: Sequence[Variable], by: Pair) -> None:
+    def _multiply(self, product: Sequence[Local], by: Pair) -> None:
         for part, value in zip(product, self.times(product, by), strict=True):
             part.set(value)
 

@@ -10,7 +10,7 @@ from cvmgraph._backends.compiled.tasks import Bound, Task, Words, group_function
 from cvmgraph._engine.lowering.program import LANES
 
 
-class Block(Words):
+class MemberBlock(Words):
     """The third argument of every kernel."""
 
     FIRST = auto()
@@ -23,23 +23,23 @@ def over_blocks() -> Code:
     """The function of every group that runs in loops."""
     code = group_function()
     task, bound, places, scratch = code.arguments
-    block = code.room(WORD, len(Block))
-    block[Block.MEMBERS] = task[Task.MEMBERS]
-    block[Block.BOUND], block[Block.PLACES] = bound.address(), places.address()
+    block = code.room(WORD, len(MemberBlock))
+    block[MemberBlock.MEMBERS] = task[Task.MEMBERS]
+    block[MemberBlock.BOUND], block[MemberBlock.PLACES] = bound.address(), places.address()
     for first in code.range(task[Task.LAST], task[Task.FIRST], LANES):
-        block[Block.FIRST] = first
+        block[MemberBlock.FIRST] = first
         run(code, bound[Bound.INSTRUCTIONS].pointer(WORD), scratch, block)
     return code
 
 
 def members_of(block: Pointer, ahead: int = 0) -> list[Value]:
     """Idle lanes repeat the last member."""
-    first, last = block[Block.FIRST] + ahead, block[Block.MEMBERS] - 1
+    first, last = block[MemberBlock.FIRST] + ahead, block[MemberBlock.MEMBERS] - 1
     return [(first + lane).smaller(last) for lane in range(LANES)]
 
 
 def factor_row(block: Pointer, array: Bound, member: Value | int) -> Pointer:
-    bound = block[Block.BOUND].pointer(WORD)
+    bound = block[MemberBlock.BOUND].pointer(WORD)
     return bound[array].pointer(NUMBER) + bound[array + 1] * member
 
 
@@ -69,7 +69,7 @@ def transfer(code: Code, writes: bool, distant: bool) -> None:
     """(register, port, repeats, width)"""
     arguments, scratch, block = code.arguments
     register, port, repeats, width = arguments.first(4)
-    place = block[Block.PLACES].pointer(WORD) + 2 * port
+    place = block[MemberBlock.PLACES].pointer(WORD) + 2 * port
     store, rows = place[0].pointer(NUMBER), place[1].pointer(ROW)
     now, later = members_of(block), members_of(block, AHEAD) if distant else []
     for repeat in code.range(repeats):

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cvmgraph._backends.compiled.factors import Pattern
-from cvmgraph._backends.compiled.unrolled.expressions import ONE, ZERO, Expressions, Term
+from cvmgraph._backends.compiled.factors import FactorStructure
+from cvmgraph._backends.compiled.unrolled.expressions import ONE, ZERO, Expression, Expressions
 from cvmgraph._engine.lowering.program import LeaveOneOut
 from cvmgraph._support.arrays import Integers
 
-Terms = Sequence[Term]
-Pair = tuple[Term, Term]
+Terms = Sequence[Expression]
+Pair = tuple[Expression, Expression]
 # For one context: the total by next state, and the partial sums by neighbour, next state and state.
 Result = tuple[Terms, Sequence[Sequence[Terms]]]
 
@@ -18,10 +18,10 @@ Result = tuple[Terms, Sequence[Sequence[Terms]]]
 def leave_one_out(
     make: Expressions,
     operation: LeaveOneOut,
-    pattern: Pattern,
+    pattern: FactorStructure,
     arrays: Sequence[Integers],
     flat: Terms,
-) -> tuple[list[Term], list[Term]]:
+) -> tuple[list[Expression], list[Expression]]:
     degree, contexts, states = operation.degree, operation.contexts, operation.states
     messages = np.array(flat, int).reshape(degree, contexts, states)
     total, partial = np.empty((contexts, states), int), np.empty((*messages.shape, states), int)
@@ -78,7 +78,7 @@ def _products(
     make: Expressions,
     weights: Integers,
     factors: Integers,
-    pattern: Pattern,
+    pattern: FactorStructure,
     messages: Sequence[Terms],
 ) -> Result:
     """Carry the product forward and the weights backward, so that nothing is divided."""

@@ -13,9 +13,9 @@ from cvmgraph._backends.compiled.factors import FREE
 from cvmgraph._backends.compiled.loops.algebra import ratio
 from cvmgraph._backends.compiled.native import address_of
 from cvmgraph._backends.compiled.rows import AHEAD, LINE, gather, scatter, stream
-from cvmgraph._backends.compiled.storage import Access
+from cvmgraph._backends.compiled.storage import RowAccess
 from cvmgraph._backends.compiled.tasks import Bound, Task, group_function
-from cvmgraph._backends.compiled.unrolled.expressions import ZERO, Term
+from cvmgraph._backends.compiled.unrolled.expressions import ZERO, Expression
 from cvmgraph._backends.compiled.unrolled.tracing import Trace
 
 _STREAM = 512  # how many numbers ahead rows in order are fetched
@@ -31,11 +31,11 @@ _OPERATIONS: dict[str, Callable[[Value, Value], Value]] = {
 
 
 @functools.lru_cache(maxsize=256)
-def function_of(trace: Trace, ports: tuple[Access, ...], lanes: int) -> int:
+def function_of(trace: Trace, ports: tuple[RowAccess, ...], lanes: int) -> int:
     return address_of(emit(trace, ports, lanes), tidy=False)
 
 
-def emit(trace: Trace, ports: Sequence[Access], lanes: int) -> Code:
+def emit(trace: Trace, ports: Sequence[RowAccess], lanes: int) -> Code:
     """The group has at least `lanes` members. Its last block overlaps the one before."""
     code = group_function()
     task = code.arguments[0]
@@ -48,7 +48,7 @@ def emit(trace: Trace, ports: Sequence[Access], lanes: int) -> Code:
     return code
 
 
-def _streamed(trace: Trace, ports: Sequence[Access], lanes: int) -> set[int]:
+def _streamed(trace: Trace, ports: Sequence[RowAccess], lanes: int) -> set[int]:
     """The ports that write line after line of a vast store."""
     whole = (x for x in trace.written if lanes == LINE and ports[x].stride % LINE == 0)
     return {number for number in whole if ports[number].in_order and ports[number].vast}
@@ -80,13 +80,13 @@ class _Rows:
 
 class _Block:
     def __init__(
-        self, code: Code, trace: Trace, ports: Sequence[Access], lanes: int, first: Value
+        self, code: Code, trace: Trace, ports: Sequence[RowAccess], lanes: int, first: Value
     ) -> None:
         self._code, self._trace, self._ports = code, trace, ports
         self._lanes, self._first = lanes, first
-        self._values: dict[Term, Value] = {}
+        self._values: dict[Expression, Value] = {}
         self._streamed = _streamed(trace, ports, lanes)
-        self._done: set[Term] = set()
+        self._done: set[Expression] = set()
         self._rows = [self._rows_of(number) for number in range(len(ports))]
         self._factor = functools.cache(self._factor_rows)
 
@@ -119,7 +119,7 @@ class _Block:
         for request in requests:
             request()
 
-    def _results(self, number: int) -> Iterator[tuple[_Rows, list[Term]]]:
+    def _results(self, number: int) -> Iterator[tuple[_Rows, list[Expression]]]:
         port, terms = self._ports[number], self._trace.written[number]
         entries = range(port.width) if port.entries is None else port.entries
         tables = [
@@ -130,7 +130,7 @@ class _Block:
             tables = [[term for table in tables for term in table]]
         return zip(self._rows[number], tables, strict=True)
 
-    def _computed(self, term: Term) -> Value:
+    def _computed(self, term: Expression) -> Value:
         kind, first, second = self._trace.expressions.nodes[term]
         if kind == "read":
             return self._read(first, second)

@@ -6,7 +6,7 @@ from typing import Any
 
 from cvmgraph._engine.lowering.program import NEGLIGIBLE
 
-Term = int  # the number of a node
+Expression = int  # the number of a node
 Node = tuple[str, Any, Any]
 
 ZERO, ONE = 0, 1
@@ -22,12 +22,12 @@ class TooLongError(Exception):
 class Expressions:
     def __init__(self, limit: int) -> None:
         self.nodes: list[Node] = []
-        self._terms: dict[Node, Term] = {}
+        self._terms: dict[Node, Expression] = {}
         self._limit = limit
         self.number(0.0)
         self.number(1.0)
 
-    def term(self, *node: Any) -> Term:
+    def term(self, *node: Any) -> Expression:
         term = self._terms.get(node)
         if term is None:
             term = self._terms[node] = len(self.nodes)
@@ -36,26 +36,26 @@ class Expressions:
             self.nodes.append(node)
         return term
 
-    def number(self, value: float) -> Term:
+    def number(self, value: float) -> Expression:
         return self.term("number", float(value), None)
 
-    def add(self, first: Term, second: Term) -> Term:
+    def add(self, first: Expression, second: Expression) -> Expression:
         low, high = (first, second) if first < second else (second, first)
         return high if low == ZERO else self.term("add", low, high)
 
-    def multiply(self, first: Term, second: Term) -> Term:
+    def multiply(self, first: Expression, second: Expression) -> Expression:
         low, high = (first, second) if first < second else (second, first)
         return ZERO if low == ZERO else high if low == ONE else self.term("multiply", low, high)
 
-    def subtract(self, first: Term, second: Term) -> Term:
+    def subtract(self, first: Expression, second: Expression) -> Expression:
         if second == ZERO:
             return first
         return ZERO if first == second else self.term("subtract", first, second)
 
-    def larger(self, first: Term, second: Term) -> Term:
+    def larger(self, first: Expression, second: Expression) -> Expression:
         return first if first == second else self.term("larger", first, second)
 
-    def ratio(self, numerator: Term, denominator: Term) -> Term:
+    def ratio(self, numerator: Expression, denominator: Expression) -> Expression:
         """0 where the denominator is `NEGLIGIBLE`."""
         if ZERO in (numerator, denominator):
             return ZERO
@@ -65,18 +65,18 @@ class Expressions:
             return self.term("exceeds", numerator, self.number(NEGLIGIBLE))
         return self.term("ratio", numerator, denominator)
 
-    def sum(self, terms: Iterable[Term]) -> Term:
+    def sum(self, terms: Iterable[Expression]) -> Expression:
         return functools.reduce(self.add, terms, ZERO)
 
-    def dot(self, weights: Iterable[Term], values: Iterable[Term]) -> Term:
+    def dot(self, weights: Iterable[Expression], values: Iterable[Expression]) -> Expression:
         """The weights of equal values are added first."""
-        sums: dict[Term, Term] = {}
+        sums: dict[Expression, Expression] = {}
         for weight, value in zip(weights, values, strict=True):
             if value != ZERO:
                 sums[value] = self.add(sums.get(value, ZERO), weight)
         return self.sum(self.multiply(weight, value) for value, weight in sums.items())
 
-    def needed(self, terms: Iterable[Term], done: set[Term]) -> Iterator[Term]:
+    def needed(self, terms: Iterable[Expression], done: set[Expression]) -> Iterator[Expression]:
         """What these terms need beyond those that are `done`, each after its operands."""
         waiting = list(terms)[::-1]
         while waiting:

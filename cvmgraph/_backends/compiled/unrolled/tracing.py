@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from cvmgraph._backends.compiled.factors import FREE, Pattern
+from cvmgraph._backends.compiled.factors import FREE, FactorStructure
 from cvmgraph._backends.compiled.storage import Entries
 from cvmgraph._backends.compiled.unrolled.contraction import leave_one_out
 from cvmgraph._backends.compiled.unrolled.expressions import (
     ONE,
     ZERO,
+    Expression,
     Expressions,
-    Term,
     TooLongError,
 )
 from cvmgraph._engine.lowering import program as ops
@@ -24,9 +24,9 @@ from cvmgraph._support.arrays import Integers
 @attrs.frozen(eq=False)
 class Trace:
     expressions: Expressions
-    written: Mapping[int, Sequence[Term]]  # for each port, its rows end to end
+    written: Mapping[int, Sequence[Expression]]  # for each port, its rows end to end
     widths: tuple[int, ...]
-    pattern: Pattern | None
+    pattern: FactorStructure | None
 
     @functools.cached_property
     def length(self) -> int:
@@ -56,7 +56,7 @@ def reads(traced: Trace, wanted: tuple[Entries, ...]) -> dict[int, set[int]]:
 @functools.lru_cache(maxsize=256)
 def trace(
     program: ops.Program,
-    pattern: Pattern | None,
+    pattern: FactorStructure | None,
     ports: tuple[tuple[int, Entries], ...],
     limit: int,
 ) -> Trace | None:
@@ -87,12 +87,12 @@ class _Tracer:
         self,
         expressions: Expressions,
         sizes: Sequence[int],
-        pattern: Pattern | None,
+        pattern: FactorStructure | None,
         ports: Sequence[tuple[int, Entries]],
     ) -> None:
         self._make, self._sizes, self._pattern, self._ports = expressions, sizes, pattern, ports
-        self._tables: dict[int, list[Term]] = {}
-        self.written: dict[int, list[Term]] = {}
+        self._tables: dict[int, list[Expression]] = {}
+        self.written: dict[int, list[Expression]] = {}
 
     def run(self, operation: ops.Operation) -> None:
         tables = self._tables
@@ -107,7 +107,7 @@ class _Tracer:
         else:
             tables[operation.out] = self._result(operation, self._sizes[operation.out])
 
-    def _result(self, operation: ops.Operation, size: int) -> list[Term]:
+    def _result(self, operation: ops.Operation, size: int) -> list[Expression]:
         make, tables = self._make, self._tables
         match operation:
             case ops.Read(_, port):
@@ -143,7 +143,7 @@ class _Tracer:
                 pairs = zip(tables[first], tables[second], strict=True)
                 gaps = (make.larger(make.subtract(a, b), make.subtract(b, a)) for a, b in pairs)
                 return [functools.reduce(make.larger, gaps)]
-            case ops.Fit(_, targets, extents, target_axes, start, int(sweeps)):
+            case ops.ProportionalFit(_, targets, extents, target_axes, start, int(sweeps)):
                 table = [make.number(1 / size)] * size if start is None else tables[start]
                 whole = tuple(range(len(extents)))
                 for target, axes in list(zip(targets, target_axes, strict=True)) * sweeps:
@@ -155,8 +155,11 @@ class _Tracer:
         raise TooLongError  # a fit that runs until it settles
 
     def _scaled(
-        self, slices: list[list[Term]], places: list[list[int]], goals: Sequence[Term] | None
-    ) -> list[Term]:
+        self,
+        slices: list[list[Expression]],
+        places: list[list[int]],
+        goals: Sequence[Expression] | None,
+    ) -> list[Expression]:
         """Scale each slice to sum to its goal, or to 1."""
         make, table = self._make, [ZERO] * (len(places) * len(places[0]))
         for terms, entries, goal in zip(slices, places, goals or [ONE] * len(places), strict=True):
@@ -181,6 +184,6 @@ class _Tracer:
 
 
 def _slices(
-    table: Sequence[Term], extents: tuple[int, ...], axes: ops.Axes, kept: ops.Axes
-) -> list[list[Term]]:
+    table: Sequence[Expression], extents: tuple[int, ...], axes: ops.Axes, kept: ops.Axes
+) -> list[list[Expression]]:
     return [[table[entry] for entry in row] for row in _entries(extents, axes, kept)]

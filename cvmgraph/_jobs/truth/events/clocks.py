@@ -11,7 +11,7 @@ from cvmgraph._factors.loglinear import LogLinear
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.truth.events import gillespie
 from cvmgraph._jobs.truth.events.gillespie import Clocks
-from cvmgraph._jobs.truth.sampling.rules import Group, as_integer_sum, require_room_for
+from cvmgraph._jobs.truth.sampling.rules import DegreeGroup, as_integer_sum, require_room_for
 from cvmgraph._support.arrays import Floats, Integers
 
 # Entries for a group of nodes: quick to build, and worth building.
@@ -28,7 +28,7 @@ class _Part:
     numbers: Floats  # (rows, ...)
 
 
-def clocks_at(model: Model, groups: Sequence[Group], time: float, width: int = 1) -> Clocks:
+def clocks_at(model: Model, groups: Sequence[DegreeGroup], time: float, width: int = 1) -> Clocks:
     """One layer of clocks, with the rates of a time and at least `width` sums each."""
     network, count = model._network, len(model.states)
     chosen = [

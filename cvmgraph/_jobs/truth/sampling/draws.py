@@ -13,7 +13,7 @@ import numpy as np
 
 from cvmgraph._backends.compiling import kernel
 from cvmgraph._jobs.truth.sampling.lanes import (
-    LANES,
+    RUNS_AT_ONCE,
     WIDTH,
     WORDS,
     above,
@@ -25,7 +25,7 @@ from cvmgraph._jobs.truth.sampling.lanes import (
 
 Array = Any  # what Numba sees
 
-STRIDE = 2 * LANES  # positions for each node and batch
+STRIDE = 2 * RUNS_AT_ONCE  # positions for each node and batch
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 LOG2_E = 1.4426950408889634
 
@@ -70,16 +70,16 @@ def draw_two_states(
     """
     start, neighbours = links
     increments, base, own_increment, keep, margins = rule
-    gap = np.empty(LANES, np.float32)
-    noise = np.empty(LANES // 4, np.uint64)
+    gap = np.empty(RUNS_AT_ONCE, np.float32)
+    noise = np.empty(RUNS_AT_ONCE // 4, np.uint64)
     coarse = noise.view(np.uint16)
     for batch in range(*batches):
         for node in nodes:
             position = origin + (node * len(old) + batch) * STRIDE
-            for k in range(LANES // 4):
+            for k in range(RUNS_AT_ONCE // 4):
                 noise[k] = random_bits(position + k)
             level, moves = np.float32(base[node]), np.float32(1 - keep[node])
-            for lane in range(LANES):
+            for lane in range(RUNS_AT_ONCE):
                 gap[lane] = level
             for slot in range(start[node], start[node + 1]):
                 other, increment = neighbours[slot], increments[slot]
@@ -88,7 +88,7 @@ def draw_two_states(
             if own_increment[node] != 0:
                 for word in range(WORDS):
                     add_where(gap, word * WIDTH, old[batch, node, 0, word], own_increment[node])
-            for lane in range(LANES):
+            for lane in range(RUNS_AT_ONCE):
                 rough = np.float32(coarse[lane]) * np.float32(2.0**-16)
                 gap[lane] = moves * rough_logistic(gap[lane]) - rough
             if keep[node] != 0:
@@ -108,7 +108,7 @@ def draw_two_states(
                         if old[batch, neighbours[slot], 0, word] & bit:
                             exponent += increments[slot]
                     chance = own * keep[node] + (1 - keep[node]) / (1 + np.exp2(exponent))
-                    if uniform(position + LANES + lane) < chance * 2.0**16 - coarse[lane]:
+                    if uniform(position + RUNS_AT_ONCE + lane) < chance * 2.0**16 - coarse[lane]:
                         drawn |= bit
                 new[batch, node, 0, word] = drawn
 
@@ -118,17 +118,17 @@ def _choose(weights: Array, new: Array, batch: int, node: int, position: int) ->
     """Draw each run's state in proportion to its column of `weights`, which are used up."""
     last = len(weights) - 1
     for state in range(last):
-        for lane in range(LANES):
+        for lane in range(RUNS_AT_ONCE):
             weights[state + 1, lane] += weights[state, lane]
-    for lane in range(LANES):
+    for lane in range(RUNS_AT_ONCE):
         weights[last, lane] *= uniform(position + lane)
     for state in range(last):
-        for lane in range(LANES):
+        for lane in range(RUNS_AT_ONCE):
             weights[state, lane] -= weights[last, lane]
     for word in range(WORDS):
         undecided = ~above(weights, word * WIDTH, 0.0)
         for state in range(1, last):
-            reached = above(weights, state * LANES + word * WIDTH, 0.0)
+            reached = above(weights, state * RUNS_AT_ONCE + word * WIDTH, 0.0)
             new[batch, node, state - 1, word] = undecided & reached
             undecided &= ~reached
         if last:
@@ -143,11 +143,11 @@ def draw_sums(
     start, neighbours = links
     increments, base, own_stride, responses = rule
     planes = old.shape[2]
-    index = np.empty(LANES, np.int64)
-    weights = np.empty((planes + 1, LANES))
+    index = np.empty(RUNS_AT_ONCE, np.int64)
+    weights = np.empty((planes + 1, RUNS_AT_ONCE))
     for batch in range(*batches):
         for node in nodes:
-            for lane in range(LANES):
+            for lane in range(RUNS_AT_ONCE):
                 index[lane] = base[node]
             for plane in range(planes):
                 for slot in range(start[node], start[node + 1]):
@@ -158,7 +158,7 @@ def draw_sums(
                 for word in range(WORDS):
                     add_where(index, word * WIDTH, old[batch, node, plane, word], increment)
             for state in range(planes + 1):
-                for lane in range(LANES):
+                for lane in range(RUNS_AT_ONCE):
                     weights[state, lane] = responses[np.uint64(index[lane]), state]
             _choose(weights, new, batch, node, origin + (node * len(old) + batch) * STRIDE)
 
@@ -166,11 +166,11 @@ def draw_sums(
 @kernel
 def _by_state(target: Array, row: int, choices: Array, old: Array, batch: int, node: int) -> None:
     """Fill a row of `target` with the choice for the state of `node` in each run."""
-    for lane in range(LANES):
+    for lane in range(RUNS_AT_ONCE):
         target[row, lane] = choices[0]
     for plane in range(old.shape[2]):
         for word in range(WORDS):
-            offset = row * LANES + word * WIDTH
+            offset = row * RUNS_AT_ONCE + word * WIDTH
             set_where(target, offset, old[batch, node, plane, word], choices[plane + 1])
 
 
@@ -182,20 +182,20 @@ def draw_products(
     start, neighbours = links
     factors, coefficients, (real, mixed) = rule
     count = old.shape[2] + 1
-    weights = np.empty((count, LANES))
-    product, pair = np.empty((2, LANES)), np.empty((2, LANES))
+    weights = np.empty((count, RUNS_AT_ONCE))
+    product, pair = np.empty((2, RUNS_AT_ONCE)), np.empty((2, RUNS_AT_ONCE))
     for batch in range(*batches):
         for node in nodes:
             weights.fill(0.0)
             for term in range(factors.shape[1]):
-                for lane in range(LANES):
+                for lane in range(RUNS_AT_ONCE):
                     product[0, lane], product[1, lane] = 1.0, 0.0
                 for slot in range(start[node], start[node + 1]):
                     for part in range(2):
                         _by_state(
                             pair, part, factors[slot, term, part], old, batch, neighbours[slot]
                         )
-                    for lane in range(LANES):
+                    for lane in range(RUNS_AT_ONCE):
                         a, b, c, d = (
                             product[0, lane],
                             product[1, lane],
@@ -207,10 +207,10 @@ def draw_products(
                 for state in range(count):
                     for part in range(2):
                         _by_state(pair, 0, coefficients[node, term, part, state], old, batch, node)
-                        for lane in range(LANES):
+                        for lane in range(RUNS_AT_ONCE):
                             weights[state, lane] += pair[0, lane] * product[part, lane]
             for state in range(count):
-                for lane in range(LANES):
+                for lane in range(RUNS_AT_ONCE):
                     weights[state, lane] = max(weights[state, lane], 0.0)
             _choose(weights, new, batch, node, origin + (node * len(old) + batch) * STRIDE)
 
@@ -223,14 +223,14 @@ def draw_log_linear(
     start, neighbours = links
     couplings, changes, bias, beta, tie, keep = rule
     count = old.shape[2] + 1
-    weights = np.empty((count, LANES))
-    best, total = np.empty(LANES), np.empty(LANES)
+    weights = np.empty((count, RUNS_AT_ONCE))
+    best, total = np.empty(RUNS_AT_ONCE), np.empty(RUNS_AT_ONCE)
     for batch in range(*batches):
         for node in nodes:
             best.fill(-np.inf)
             total.fill(0.0)
             for state in range(count):
-                row = state * LANES
+                row = state * RUNS_AT_ONCE
                 _by_state(weights, state, bias[node, state], old, batch, node)
                 for plane in range(count - 1):
                     if changes[plane, state] == 0:
@@ -240,28 +240,28 @@ def draw_log_linear(
                         for word in range(WORDS):
                             bits = old[batch, other, plane, word]
                             add_where(weights, row + word * WIDTH, bits, change)
-                for lane in range(LANES):
+                for lane in range(RUNS_AT_ONCE):
                     best[lane] = max(best[lane], weights[state, lane])
             cold, slack, stays = beta[node], tie[node], keep[node]
             for state in range(count):
                 if cold == np.inf:
-                    for lane in range(LANES):
+                    for lane in range(RUNS_AT_ONCE):
                         weights[state, lane] = best[lane] - weights[state, lane] <= slack
                 else:
-                    for lane in range(LANES):
+                    for lane in range(RUNS_AT_ONCE):
                         behind = best[lane] - weights[state, lane]
                         weights[state, lane] = np.exp(-cold * behind) if behind > slack else 1.0
-                for lane in range(LANES):
+                for lane in range(RUNS_AT_ONCE):
                     total[lane] += weights[state, lane]
             if stays != 0:
                 for state in range(count):
-                    for lane in range(LANES):
+                    for lane in range(RUNS_AT_ONCE):
                         weights[state, lane] *= (1 - stays) / total[lane]
                 for word in range(WORDS):
                     others = np.uint64(0)
                     for state in range(1, count):
                         bits = old[batch, node, state - 1, word]
-                        add_where(weights, state * LANES + word * WIDTH, bits, stays)
+                        add_where(weights, state * RUNS_AT_ONCE + word * WIDTH, bits, stays)
                         others |= bits
                     add_where(weights, word * WIDTH, ~others, stays)
             _choose(weights, new, batch, node, origin + (node * len(old) + batch) * STRIDE)

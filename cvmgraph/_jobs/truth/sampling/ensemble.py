@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cvmgraph._jobs.truth.sampling.draws import STRIDE
-from cvmgraph._jobs.truth.sampling.lanes import LANES, WIDTH, WORDS
-from cvmgraph._jobs.truth.sampling.rules import Rule
+from cvmgraph._jobs.truth.sampling.lanes import RUNS_AT_ONCE, WIDTH, WORDS
+from cvmgraph._jobs.truth.sampling.rules import Sampler
 from cvmgraph._jobs.truth.sampling.tallies import count_groups, count_pairs, count_states, sum_pairs
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.threads import share_out
@@ -24,11 +24,11 @@ _GROUPS = 32
 Ends = tuple[Integers, Integers]
 Bits = NDArray[np.uint64]  # the states of all runs at one time, as in `draws`
 Mover = Callable[[Bits, tuple[int, int], int], Iterator[None]]  # it is given runs and an origin
-Wanted = Mapping[Any, tuple[Ends, int]]  # pairs of nodes with their lag, under any key
+Requested = Mapping[Any, tuple[Ends, int]]  # pairs of nodes with their lag, under any key
 
 
 @attrs.frozen(eq=False)
-class Term:
+class PairSum:
     """A sum over pairs of nodes of weight * scales[one state - 1, the other - 1], at two lags."""
 
     ends: Ends
@@ -49,7 +49,7 @@ class Tally:
 
 def ensemble_bytes(size: int, count: int, runs: int, depth: int) -> int:
     """The memory for runs that remember `depth` earlier times."""
-    lanes = -(-runs // LANES) * LANES
+    lanes = -(-runs // RUNS_AT_ONCE) * RUNS_AT_ONCE
     return lanes * ((depth + 1) * size * (count - 1) // 8 + 24 * count + 24)
 
 
@@ -60,27 +60,29 @@ class Ensemble:
     def __init__(
         self, size: int, count: int, *, runs: int, seed: int, depth: int, threads: int
     ) -> None:
-        self._runs, self._batches = runs, -(-runs // LANES)
+        self._runs, self._batches = runs, -(-runs // RUNS_AT_ONCE)
         self._shape = (self._batches, size, count - 1, WORDS)
         self._history = deque(np.zeros(self._shape, np.uint64) for _ in range(depth + 1))
         self._origin = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
         # Runs that only fill the last batch are held in state 0, which no tally counts.
-        in_use = np.arange(LANES) < runs - (self._batches - 1) * LANES
+        in_use = np.arange(RUNS_AT_ONCE) < runs - (self._batches - 1) * RUNS_AT_ONCE
         self._in_use = np.packbits(in_use, bitorder="little").view("<u8")
         worth = 8 * size * self._batches // _WORTH_A_THREAD
         self._threads = max(1, min(threads, self._batches, worth))
         self._most_threads = threads
         self._stop = threading.Event()
 
-    def advance(self, rules: Sequence[Rule], pairs: Wanted, terms: Sequence[Term]) -> Tally:
+    def advance(
+        self, rules: Sequence[Sampler], pairs: Requested, terms: Sequence[PairSum]
+    ) -> Tally:
         """Draw the next time, and count its states, the `pairs` at their lags, and the `terms`.
 
         With no rules, the present is counted.
         """
         self._history.rotate(1 if rules else 0)
         batches, size, planes, _ = self._shape
-        populations = np.zeros((batches, planes, LANES), np.int32)
-        sums = np.zeros(batches * LANES if terms else 0)
+        populations = np.zeros((batches, planes, RUNS_AT_ONCE), np.int32)
+        sums = np.zeros(batches * RUNS_AT_ONCE if terms else 0)
         cost = 1 + size + sum(rule.cost * len(rule.nodes) for rule in rules)
 
         def work(share: int) -> tuple[Integers, dict[Any, Integers]]:
@@ -107,7 +109,7 @@ class Ensemble:
             for key in joint:
                 joint[key] += more_joint[key]
         self._origin += size * batches * STRIDE
-        by_run = populations.swapaxes(0, 1).reshape(planes, batches * LANES)
+        by_run = populations.swapaxes(0, 1).reshape(planes, batches * RUNS_AT_ONCE)
         return Tally(counts, joint, by_run[:, : self._runs], sums[: self._runs])
 
     def move(self, mover: Mover) -> None:
@@ -160,7 +162,7 @@ class Ensemble:
         for low, high in self._pieces(len(joint), self._shape[2] ** 2):
             count_pairs(now, then, (ends[0][low:high], ends[1][low:high]), batches, joint[low:high])
 
-    def _sum_pairs(self, term: Term, batches: tuple[int, int], sums: Floats) -> None:
+    def _sum_pairs(self, term: PairSum, batches: tuple[int, int], sums: Floats) -> None:
         later, earlier = (self._history[lag] for lag in term.lags)
         for low, high in self._pieces(len(term.weights), term.scales.size):
             ends = term.ends[0][low:high], term.ends[1][low:high]
@@ -170,12 +172,12 @@ class Ensemble:
     def _signed_origin(self) -> int:
         return (self._origin + 2**63) % 2**64 - 2**63
 
-    def _draw(self, rules: Sequence[Rule], batches: tuple[int, int]) -> None:
+    def _draw(self, rules: Sequence[Sampler], batches: tuple[int, int]) -> None:
         new, old, origin = self._history[0], self._history[1], self._signed_origin
         for rule in rules:
             for low, high in self._pieces(len(rule.nodes), rule.cost):
                 rule.draw(old, new, rule.links, rule.nodes[low:high], batches, origin, rule.arrays)
-        if batches[1] == self._batches and self._runs % LANES:
+        if batches[1] == self._batches and self._runs % RUNS_AT_ONCE:
             new[-1] &= self._in_use
 
     def _pieces(self, length: int, cost: int) -> Iterator[tuple[int, int]]:

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 WIDTH = 64
 WORDS = 4
-LANES = WIDTH * WORDS  # the runs in a batch
+RUNS_AT_ONCE = WIDTH * WORDS  # the runs in a batch
 
 
 def _vector_at(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:

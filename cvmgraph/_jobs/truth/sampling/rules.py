@@ -17,12 +17,12 @@ from cvmgraph._support.memory import require_memory
 _SHORT_TABLE = 1 << 18  # entries for a group of nodes: quick to build and to look up
 _WIDEST_MARGIN = 2e-3  # beyond it, too many runs would be settled one by one
 
-Group = tuple[Integers, Integers]  # nodes of one degree, and their slots
-Part = tuple[Integers, Integers, Any]  # and their form
+DegreeGroup = tuple[Integers, Integers]  # nodes of one degree, and their slots
+GroupWithForm = tuple[Integers, Integers, Any]  # and their form
 
 
 @attrs.frozen(eq=False)
-class Rule:
+class Sampler:
     """A kernel with its arrays, and the nodes that it draws."""
 
     draw: Callable[..., None]
@@ -32,13 +32,13 @@ class Rule:
     cost: int  # for one node, in passes over a batch
 
 
-def degree_groups(network: Network) -> list[Group]:
+def degree_groups(network: Network) -> list[DegreeGroup]:
     order = np.argsort(network.degrees, kind="stable")
     cuts = np.flatnonzero(np.diff(network.degrees[order])) + 1
     return [(nodes, network.slots(nodes)) for nodes in np.split(order, cuts) if len(nodes)]
 
 
-def start_rules(marginals: Floats) -> list[Rule]:
+def start_rules(marginals: Floats) -> list[Sampler]:
     """The rules that draw each node from its row of `marginals`."""
     size, count = marginals.shape
     links = np.zeros(size + 1, np.int64), np.zeros(0, np.int64)
@@ -47,8 +47,8 @@ def start_rules(marginals: Floats) -> list[Rule]:
     increments = np.zeros((0, count - 1), np.int64)
     arrays = increments, np.arange(size), np.zeros(size, np.int64), np.array(marginals, order="C")
     return [
-        Rule(_set_states, links, np.flatnonzero(certain), (words,), 4 * count),
-        Rule(draws.draw_sums, links, np.flatnonzero(~certain), arrays, 8 * count),
+        Sampler(_set_states, links, np.flatnonzero(certain), (words,), 4 * count),
+        Sampler(draws.draw_sums, links, np.flatnonzero(~certain), arrays, 8 * count),
     ]
 
 
@@ -58,12 +58,12 @@ def _set_states(
     new[slice(*batches), nodes] = rule[0][nodes]
 
 
-def step_rules(model: Model, groups: Sequence[Group], time: int) -> list[Rule]:
+def step_rules(model: Model, groups: Sequence[DegreeGroup], time: int) -> list[Sampler]:
     """The rules that together draw every node in the step that produces `time`."""
     network, count = model._network, len(model.states)
     chosen = [min(model._offers(*group, time), key=lambda o: _rank(o, count)) for group in groups]
     require_room_for(chosen, groups, model)
-    parts: dict[tuple[Any, ...], list[Part]] = {}
+    parts: dict[tuple[Any, ...], list[GroupWithForm]] = {}
     for (nodes, slots), offer in zip(groups, chosen, strict=True):
         assemble, key, form = _sorted_out(offer.build(), slots.shape[1], count)
         parts.setdefault((assemble, key), []).append((nodes, slots, form))
@@ -73,11 +73,11 @@ def step_rules(model: Model, groups: Sequence[Group], time: int) -> list[Rule]:
         draw, arrays, passes = assemble(members, len(network.nodes), len(links[1]), count)
         nodes = np.sort(np.concatenate([nodes for nodes, _, _ in members]))
         degree = int(network.degrees[nodes].mean())
-        rules.append(Rule(draw, links, nodes, arrays, passes * (degree + 4)))
+        rules.append(Sampler(draw, links, nodes, arrays, passes * (degree + 4)))
     return rules
 
 
-def require_room_for(chosen: Sequence[Offer], groups: Sequence[Group], model: Model) -> None:
+def require_room_for(chosen: Sequence[Offer], groups: Sequence[DegreeGroup], model: Model) -> None:
     network, count = model._network, len(model.states)
     if chosen:
         sizes = [_entries(offer, count, group) for offer, group in zip(chosen, groups, strict=True)]
@@ -112,7 +112,7 @@ def _rank(offer: Offer, count: int) -> tuple[int, int]:
     return (4 if offer.form is IntegerSum else 6), offer.length
 
 
-def _entries(offer: Offer, count: int, group: Group) -> int:
+def _entries(offer: Offer, count: int, group: DegreeGroup) -> int:
     nodes, slots = group
     if offer.form is Products:
         return 2 * offer.length * count * (slots.size + count * len(nodes))
@@ -148,7 +148,7 @@ def _odds(form: LogLinear) -> tuple[Floats, ...] | None:
 Assembled = tuple[Callable[..., None], tuple[Any, ...], int]
 
 
-def _two_states(parts: list[Part], size: int, links: int, count: int) -> Assembled:
+def _two_states(parts: list[GroupWithForm], size: int, links: int, count: int) -> Assembled:
     increments, by_node = np.zeros(links), np.zeros((4, size))
     for nodes, slots, odds in parts:
         increments[slots] = odds[0]
@@ -157,7 +157,7 @@ def _two_states(parts: list[Part], size: int, links: int, count: int) -> Assembl
     return draws.draw_two_states, (increments, *by_node), 1
 
 
-def _sums(parts: list[Part], size: int, links: int, count: int) -> Assembled:
+def _sums(parts: list[GroupWithForm], size: int, links: int, count: int) -> Assembled:
     increments = np.zeros((links, count - 1), np.int64)
     base, own_stride = np.zeros((2, size), np.int64)
     responses, used = [], 0
@@ -173,7 +173,7 @@ def _sums(parts: list[Part], size: int, links: int, count: int) -> Assembled:
     return draws.draw_sums, (increments, base, own_stride, table), 2 * count
 
 
-def _products(parts: list[Part], size: int, links: int, count: int) -> Assembled:
+def _products(parts: list[GroupWithForm], size: int, links: int, count: int) -> Assembled:
     first = parts[0][2]
     terms = first.factors.shape[3]
     factors, weights = np.zeros((links, terms, 2, count)), np.zeros((size, terms, 2, count, count))
@@ -184,7 +184,7 @@ def _products(parts: list[Part], size: int, links: int, count: int) -> Assembled
     return draws.draw_products, (factors, weights, square), 4 * count * terms
 
 
-def _log_linear(parts: list[Part], size: int, links: int, count: int) -> Assembled:
+def _log_linear(parts: list[GroupWithForm], size: int, links: int, count: int) -> Assembled:
     interaction = parts[0][2].interaction.astype(np.float64)
     couplings, bias = np.zeros(links), np.zeros((size, count, count))
     beta, tie, keep = np.zeros((3, size))

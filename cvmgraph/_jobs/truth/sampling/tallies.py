@@ -3,7 +3,7 @@
 from typing import Any
 
 from cvmgraph._backends.compiling import kernel
-from cvmgraph._jobs.truth.sampling.lanes import LANES, WIDTH, WORDS, add_where, count_bits
+from cvmgraph._jobs.truth.sampling.lanes import RUNS_AT_ONCE, WIDTH, WORDS, add_where, count_bits
 
 Array = Any  # what Numba sees
 
@@ -14,7 +14,7 @@ def count_states(now: Array, nodes: Any, batches: Any, counts: Array, population
     planes = now.shape[2]
     for batch in range(*batches):
         for plane in range(planes):
-            row = (batch * planes + plane) * LANES
+            row = (batch * planes + plane) * RUNS_AT_ONCE
             for node in range(*nodes):
                 total = 0
                 for word in range(WORDS):
@@ -67,4 +67,4 @@ def sum_pairs(
                     i, j, weight = first[pair], second[pair], scale * weights[pair]
                     for word in range(WORDS):
                         both = now[batch, i, later, word] & then[batch, j, earlier, word]
-                        add_where(sums, batch * LANES + word * WIDTH, both, weight)
+                        add_where(sums, batch * RUNS_AT_ONCE + word * WIDTH, both, weight)
