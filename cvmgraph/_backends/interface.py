@@ -28,5 +28,6 @@ class Backend(Protocol):
 
         `bind(factors)` takes the factor of each group, stage by stage, or None for a group that
         has none. It returns `run(memory, time)`, which does the step that produces `time`, in
-        place. Several threads may call one `run`, each with its own memory.
+        place; time 0 fills the tables from the start. Several threads may call one `run`, each
+        with its own memory.
         """

@@ -30,6 +30,8 @@ def read_factor_graph(
     """Read a libDAI `.fg` file, or a UAI file of type MARKOV or BAYES, gzipped or not.
 
     The content tells the format. Variables are the integers of the file, in rising order.
+    Comments start with `#`, or a line with a lone `c`. A factor may have 30 variables, a variable
+    10^6 states, and the sparse tables of a `.fg` file 10^8 entries in all.
 
     Args:
         path: The file of the model.

@@ -37,8 +37,9 @@ class KineticIsing(GlauberModel):
     Args:
         graph: A networkx graph, a scipy sparse or NumPy matrix whose row acts on its column, an
             infinite tree, or another model.
-        beta: The inverse temperature, from 0 to `math.inf`. A tie, `x = 0` up to rounding, gives
-            one half at any temperature. It may vary as `field` does.
+        beta: The inverse temperature, from 0 to `math.inf`. A tie gives one half at any
+            temperature: `x` counts as 0 below 7e-15 of the sum of its terms' sizes. It may vary
+            as `field` does.
         temperature: In place of `beta`, its inverse.
         coupling: A number, an edge attribute's name, a mapping from `(source, target)`, a matrix,
             or a function from `t` to any of these, for the step that produces time `t`.

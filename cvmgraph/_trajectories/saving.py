@@ -1,4 +1,47 @@
-"""Results on disk: a zip of a JSON header and NumPy arrays, described in docs/results.md."""
+"""Results on disk, in format version 2.
+
+The file is a zip of `header.json` and NumPy arrays, which `numpy.load` reads too. Files of version
+1 open as well. The header's keys:
+
+- `format`, `format_version`: `"cvmgraph trajectory"`, 2
+- `library_version`, `method`, `parameters`: As on the `Trajectory`
+- `nodes`, `states`, `network_size`: The recorded labels, and the number of nodes in the whole
+  network
+- `correlations`: `[between neighbours, lag]` for each kind kept, or null
+- `no_energy`: Why there is no energy, or null
+- `runs`, `seed`: Null unless sampled
+- `continuous`, `asked_pairs`: Whether the times are real, and whether a `Record` asked for pairs
+- `posterior`: Only in a `Posterior`: `converged`, `sweeps`, `observed_nodes`, and whether it holds
+  `messages` and `transmissions`
+
+The arrays, with their shapes:
+
+- Always: `times`, `marginals` and `violation`, as on the `Trajectory`, and `shares` (times, states)
+- If states stand for numbers: `values` (states)
+- If recorded: `energy` (times)
+- With correlations: `pair_first` and `pair_second` (pairs), the places in `nodes` of `i` and `j`;
+  and for each kind `neighbour_correlation_LAG` (times, pairs) or `own_correlation_LAG` (times,
+  nodes)
+- If sampled: `NAME_variance`, over runs, for `shares`, `global_magnetization`, `energy` and each
+  correlation, in the shape of `NAME`
+- With `asked_pairs`: `asked_first`, `asked_second` and `asked_since` (pairs), and
+  `asked_correlation` (times, pairs)
+- In a `Posterior`: `log_evidence`, `observed_times` (observations) and `observed_likelihoods`
+  (observations, states)
+- With `messages`: `arc_nodes` and `arc_neighbours` (arcs), `moves` (moves, states passed) and
+  `messages` (arcs, times, moves * states)
+- With `transmissions`: `transmissions` (times, arcs)
+
+Labels keep their types, as this JSON:
+
+- `None`, `bool`, `int`, `str`: itself
+- `tuple`, `frozenset`: a list, `{"frozenset": list}`
+- `float`, `complex`, `bytes`, `Fraction`, `Decimal`, `UUID`, `date`, `datetime`: `{type name:
+  text}`; bytes are hexadecimal and dates ISO 8601
+- NumPy number or text: `{"numpy": [dtype name, label]}`
+
+A label of any other type is refused, unless `save(path, labels_as_text=True)` stores its `str`.
+"""
 
 import json
 import zipfile

@@ -54,7 +54,10 @@ class Trajectory(Observables):
         return tables.to_dataframe(self._table(table))
 
     def to_csv(self, path: FileName, table: TableName | None = None) -> None:
-        """Write a table of `to_dataframe` to `path`, whole or not at all. It needs no pandas."""
+        """Write a table of `to_dataframe` to `path`, whole or not at all. It needs no pandas.
+
+        A label that a spreadsheet would run as a formula, such as "=1+1", gets an apostrophe.
+        """
         tables.to_csv(self._table(table), path)
 
     def to_xarray(self) -> Any:

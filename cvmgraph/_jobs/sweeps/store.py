@@ -1,4 +1,29 @@
-"""Finished points on disk, as lines of JSON. The format is described in docs/sweeps.md."""
+"""Finished points on disk, in format version 2.
+
+The file is UTF-8 text with one JSON object on each line. It holds no code. A last line without its
+line end is dropped. The first line is the header:
+
+- `format`, `format_version`: `"cvmgraph sweep"` and `2`. Version 1 resumes too.
+- `library_version`: The version that began the file.
+- `parameters`, `seeded`: The sorted names of the grid, and whether there are seeds.
+- `approximation`: A CRC-32 of the declared clusters.
+- `steps`, `times`, `correlations`, `own_measure`: As called. If `steps` is null, `tolerance` and
+  `max_steps` are there too.
+
+Each further line is a point:
+
+- `parameters`, `seed`: Where it is.
+- `values`: The quantities. Here and in `parameters`, a number that is not finite is written as
+  `{"float": "inf"}`.
+- `model`: Its `parameters`, whether it `varies_in_time`, and its `network`: `nodes`, `infinite` and
+  a `checksum` of the edges.
+- `signature`: Two weighted sums of marginals: of the start, and after two steps from a fixed uneven
+  start. They must agree to 1e-12.
+- `library_version`: The version that computed it. A point of 1.0 with explicit clusters is computed
+  again, since their rule was wrong.
+
+Of two lines for one point, the later counts.
+"""
 
 import json
 import math

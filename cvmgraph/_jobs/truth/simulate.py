@@ -29,6 +29,10 @@ def simulate(
 ) -> Trajectory:
     """Average independent runs of the dynamics. The result has `standard_errors`.
 
+    In steps, a draw has at least 53 random bits, so its probability is right to about 1e-15, and a
+    state of probability 0 is never drawn. A connected correlation has the usual bias, a factor
+    `1 - 1 / runs`. One run has standard errors of NaN. NumPy's global generator is not used.
+
     Args:
         model: Any model on a finite network.
         steps: The number of steps after time 0.
