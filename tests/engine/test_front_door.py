@@ -179,7 +179,8 @@ def only(*clusters, **options):
         ),
         (
             lambda: evolve(
-                SPINS, only(cvm.Cluster([(0, 0), (1, 0)]), cvm.star(), messages=cvm.Cavity())
+                SPINS,
+                only(cvm.Cluster([(0, 0), (1, 0), (1, 1)]), cvm.star(), messages=cvm.Cavity()),
             ),
             ValueError,
             "by role",
