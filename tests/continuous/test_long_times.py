@@ -48,6 +48,13 @@ def test_the_threshold_of_the_star_is_the_inverse_of_the_largest_eigenvalue():
     assert not outbreak.stable
 
 
+def test_a_fast_rate_does_not_blur_a_threshold():
+    graph = nx.karate_club_graph()
+    model = cvm.SEIR(graph, infection=1, onset=1000, recovery=1, continuous=True)
+    largest = np.linalg.eigvalsh(nx.to_numpy_array(graph, weight=None))[-1]
+    assert critical_point(model, cvm.star(), bracket=(0, 1)).value == approx(1 / largest, rel=3e-7)
+
+
 def test_on_the_square_lattice_an_outbreak_grows_or_dies_as_the_stability_of_loops_says():
     lattice = cvm.infinite_lattice("square")
     model = cvm.SIS(lattice, infection=0.3, recovery=1, continuous=True)

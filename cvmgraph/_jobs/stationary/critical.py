@@ -35,6 +35,7 @@ from cvmgraph._support.errors import Error, InvalidTypeError, InvalidValueError
 _AGREEMENT = 1e-4
 # The residuals at which the search for an eigenvalue may stop.
 _FINEST, _COARSEST = 1e-8, 1e-5
+_SLOWEST = 1e-4  # a rate that decides the growth, as a share of the fastest
 _SURE = 1 - 1e-6
 
 
@@ -216,6 +217,8 @@ class _Analysis:
         orbit.require_room(BASIS + 20, "finding the leading eigenvalue")
         state = fixed_point(orbit, disordered_start(model) if start is None else start, max_steps)
         self._violation = orbit.violation(Violation())
+        if orbit.step_length:
+            accuracy *= _SLOWEST
         self._mode = functools.partial(leading_mode, orbit, *state, accuracy=accuracy)
         self.result = self._mode()
 
