@@ -130,6 +130,7 @@ def test_the_times_of_pandas(read, edges, first):
         ("0,1,4,0.8\n1,3,4,0.1\n2,2,3,0.4\n3,1,2,0.5\n", "may be labels"),
         ("source target\n1 Ann Bo\n2 Bo Ann\n", "row numbers"),
         ("n1,n2,n3,n4\n9,3,4,1\n8,5,8,4\n9,2,1,4\n7,6,1,7\n", "if this is a matrix"),
+        ("Flows of last May\n9 3 4 1\n8 5 8 4\n9 2 1 4\n7 6 1 7\n", "title of a matrix"),
         ("i,j\n1,#REF!\n2,3\n3,4\n", "'#REF!'"),
         ("(1, 2)\n(2, 3)\n", r"'\(1' was read as a node's name"),
         ("1;2\n2;3\n3;1.000\n", "'1.000' was read as a node's name"),

@@ -58,12 +58,8 @@ def without_title(table: Table) -> Table:
 def _is_title(table: Table, width: int) -> bool:
     """Whether the first row is words that neither fit the columns nor name a node."""
     row = table.rows[0]
-    if is_value(row[0]) or not row[0]:
+    if len(row) == width or is_value(row[0]) or not row[0]:
         return False
-    if len(row) == width:
-        # Labels follow, and then entries.
-        follow = _is_worded(table.rows[1]) and all(map(is_entry, table.rows[-1][1:]))
-        return follow and table.delimiter == " " and width > 3
     if len(row) == 1 or table.delimiter != " ":
         return len(row) == 1
     if width < 4 and (is_number(row[1]) or (len(row) == 2 and not holds_values(table.column(0)))):

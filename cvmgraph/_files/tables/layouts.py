@@ -15,7 +15,13 @@ from cvmgraph._files.tables.adjacency_lists import read_lists
 from cvmgraph._files.tables.cells import Table
 from cvmgraph._files.tables.edge_lists import read_edge_list
 from cvmgraph._files.tables.evidence import SAMPLE, Grid, is_distinct, is_entry, is_zero
-from cvmgraph._files.tables.headers import commented_header, konect_kind, with_header, without_title
+from cvmgraph._files.tables.headers import (
+    commented_header,
+    konect_kind,
+    with_corner,
+    with_header,
+    without_title,
+)
 from cvmgraph._files.tables.headings import (
     is_default_header,
     is_index,
@@ -46,7 +52,7 @@ def read_table(whole: Table) -> Listing:
     announced = konect_kind(table) or commented_header(table, len(table.rows[0]))
     undecided = not options.asks_for_edges and (options.layout or not announced)
     if undecided:
-        if grid := next(filter(_is_matrix, _grids(table)), None):
+        if grid := _find_matrix(table):
             return read_matrix(grid)
         _refuse_other_numbers(table)
         if not options.header and _is_sif(whole):
@@ -57,6 +63,19 @@ def read_table(whole: Table) -> Listing:
     if not table.header and table.lines[0] > whole.lines[0]:
         source.warn(f"{shown(' '.join(whole.rows[0]))} was skipped as a title", whole.lines[0])
     return read_edge_list(table)
+
+
+def _find_matrix(table: Table) -> Grid | None:
+    first, asked = table.rows[0], table.source.options.layout
+    grid = next(filter(_is_matrix, _grids(table)), None)
+    # A title may have as many words as the matrix has columns.
+    words = table.delimiter == " " and len(table.rows) > 2 and not any(map(is_number, first))
+    if not grid and words and (asked or (len(first) > 3 and not named_ends(first))):
+        grid = next(filter(_is_matrix, _grids(with_corner(table.below(1)))), None)
+        if grid and not grid.above:
+            reading = f"{shown(' '.join(first))} was skipped as the title of a matrix"
+            table.source.doubt(reading, "layout", "matrix", "edges", line=table.lines[0])
+    return grid
 
 
 def _grids(table: Table) -> list[Grid]:
