@@ -1,7 +1,8 @@
 """What `fit` gives on real data, and how often its intervals hold the truth.
 
 Run from the project's folder as `python -m benchmarks.fitting STUDY`. The studies `villages` and
-`retina` read the files that docs/fitting.md names from the folder `--data`.
+`retina` read `family_planning_adoption.csv`, `family_planning_ties.csv` and
+`bint_fishmovie32_100.mat` from the folder `--data`. docs/fitting.md gives their sources.
 """
 
 import argparse

@@ -35,7 +35,12 @@ def fit(
 
     The likelihood of a run that was seen in full is exact; that of any other is the log evidence
     of `posterior`. A `Caution` tells of values that the data do not fix, of values on a bound, and
-    of a search that did not converge.
+    of a search that did not converge: it has if the curvature puts the maximum within 0.001
+    standard errors. If chances that exclude each other are best at a sum of 1, it stops short.
+
+    An undirected edge has one value for both directions. The field of a Potts model has one for
+    each state but the first, which is held. An array (run, time, node) holds several runs, and so
+    does a table with a column "run".
 
     Args:
         model: Any model in discrete time on a finite network. The search starts from its values.

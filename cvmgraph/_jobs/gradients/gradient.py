@@ -39,7 +39,8 @@ def gradient(
 
     One pass backward through the run gives them all. Those toward a state of probability 0, as by
     a start that is certain or by a rate of 0, are one-sided. They take further passes, which are
-    made when they are first read, or at once if they are named in `parameters`.
+    made when they are first read, or at once if they are named in `parameters`. At `keep = 0`,
+    name `keep` there if the rule otherwise ignores the own state, since it takes a larger run.
 
     Args:
         model: One that moves in steps. For a continuous one, give `model.discretized(length)`.
