@@ -43,7 +43,7 @@ def test_the_clusters_that_are_advised_are_right(depth):
 @pytest.mark.parametrize(
     "settings",
     [{}, {"needed": 3}, {"chance": 0.3}, {"loss": 0.01}, {"graph": nx.star_graph(40), "summed": 1}],
-    ids=str,
+    ids=lambda settings: ", ".join(settings),
 )
 def test_forgetful_clusters_are_told(method, settings):
     with pytest.warns(cvm.Caution, match=DRIFTS):

@@ -59,7 +59,10 @@ def test_a_data_frame():
     [
         (b"node,time,result\nann,2,R\nbo,1,positive\ncy,3,negative\n", TEST),
         (b"ann 2 R\nbo 1 +\ncy 3 -\n", TEST),
-        (gzip.compress(b"Result\tDay\tName\r\nR\t2\tann\r\nYes\t1\tbo\r\nNo\t3\tcy"), TEST),
+        (
+            gzip.compress(b"Result\tDay\tName\r\nR\t2\tann\r\nYes\t1\tbo\r\nNo\t3\tcy", mtime=0),
+            TEST,
+        ),
         ("id;t;result;sens;spec\nann;2;R;;\nbo;1;1;0,9;0,98\ncy;3;0;0,9;0,98".encode("utf-16"), {}),
         (
             b",node,date,result\n0,ann,03/03/2024,R\n1,bo,02/03/2024,True\n2,cy,04/03/2024,False\n",
