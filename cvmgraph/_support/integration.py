@@ -59,6 +59,7 @@ class Integration:
         self._solver = method(self._checked, start, initial, end, **self._tolerances(1))
         self.steps, self._stiff = 0, False
         self._between: Any = None
+        self._reviewed: tuple[Floats, float] | None = None
 
     def advance(self, time: float, most_steps: int) -> float:
         """Go on to `time`, or until that many steps have been taken in all. Return the time."""
@@ -72,13 +73,17 @@ class Integration:
             self._step()
         if time == self._solver.t:
             return np.array(self._solver.y)
-        self._between = self._between or self._solver.dense_output()
+        if self._between is None:
+            # The review is cheap while the end of the step is what the equations saw last.
+            if self._solver.status == "running":
+                self._reviewed = self._review(self._solver.y)
+            self._between = self._solver.dense_output()
         return np.asarray(self._between(time))
 
     def close(self) -> None:
         """Free the vectors now: a solver refers to itself, so it would wait for a collection."""
         vars(self._solver).clear()
-        self._between = None
+        self._between = self._reviewed = None
 
     def _tolerances(self, share: float) -> dict[str, float]:
         relative = max(share * self._tolerance, 3e-14)  # SciPy takes none below 100 roundings
@@ -106,7 +111,8 @@ class Integration:
 
     def _take_review(self) -> None:
         solver = self._solver
-        unknowns, self._floor = self._review(solver.y)
+        unknowns, self._floor = self._reviewed or self._review(solver.y)
+        self._reviewed = None
         erased = np.flatnonzero((unknowns == 0) & (solver.y != 0))
         solver.y, solver.atol = unknowns, solver.rtol * self._floor
         # What the solver remembers of earlier steps must move along.
@@ -186,9 +192,32 @@ def _explicit_method(high_order: bool) -> Any:
 
     def largest_error(solver: Any, stages: Floats, step: float, allowed: Floats) -> float:
         """SciPy's estimate, but of the largest error: a mean would lose a small outbreak."""
-        errors = np.abs(estimators @ stages)
-        errors /= allowed
-        fine, *coarse = abs(step) * errors.max(axis=1)
+        fine, *coarse = (abs(step) * (np.abs(row @ stages) / allowed).max() for row in estimators)
         return float(fine * (fine / np.hypot(fine, 0.1 * coarse[0])) if coarse and fine else fine)
 
-    return type(base.__name__, (base,), {"_estimate_error_norm": largest_error})
+    methods: dict[str, Any] = {"_estimate_error_norm": largest_error}
+    if high_order:
+        methods["dense_output"] = _between_steps
+    return type(base.__name__, (base,), methods)
+
+
+def _between_steps(solver: Any) -> Callable[[float], Floats]:
+    """The interpolant of DOP853, which holds until its next step.
+
+    SciPy forms seven vectors of coefficients. With few times in a step, it is much quicker to
+    weigh the stages for each time.
+    """
+    stages, start, step, first = solver.K_extended, solver.t_old, solver.h_previous, solver.y_old
+    end = solver.n_stages  # the stage at the end of the step, which three more follow
+    for at, (row, share) in enumerate(zip(solver.A_EXTRA, solver.C_EXTRA, strict=True), end + 1):
+        stages[at] = solver.fun(start + share * step, first + (step * row[:at]) @ stages[:at])
+    unit = np.eye(len(stages))
+    whole = solver.B @ unit[:end]
+    terms = np.vstack([whole, unit[0] - whole, 2 * whole - unit[0] - unit[end], solver.D])
+
+    def unknowns_at(time: float) -> Floats:
+        share = (time - start) / step
+        powers = np.cumprod(([share, 1 - share] * len(terms))[: len(terms)])
+        return np.asarray(first + (step * powers @ terms) @ stages)
+
+    return unknowns_at

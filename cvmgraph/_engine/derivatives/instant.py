@@ -20,8 +20,13 @@ _SWEEPS = 2
 
 
 @functools.lru_cache(maxsize=4096)
-def rates_of(program: ops.Program, states: int, moving: frozenset[int]) -> Phase:
-    """It gives the program's own results too. Only the ports in `moving` have derivatives."""
+def rates_of(
+    program: ops.Program, states: int, moving: frozenset[int], unread: frozenset[int]
+) -> Phase:
+    """It gives the program's own results too, but for those of the ports in `unread`.
+
+    Only the ports in `moving` have derivatives.
+    """
     draft = Draft(program.sizes)
     changes = Changes(draft)
     for operation in program.operations:
@@ -30,6 +35,8 @@ def rates_of(program: ops.Program, states: int, moving: frozenset[int]) -> Phase
                 draft.read(Key(Role.VALUE, port), out)
                 if port in moving:
                     changes.read(port, out)
+            case ops.Write(_, port) if port in unread:
+                pass
             case ops.Write(source, port):
                 draft.write(Key(Role.VALUE, port), source)
                 if port in moving and source in changes:

@@ -23,7 +23,14 @@ from cvmgraph._engine.lowering.formulas import (
 from cvmgraph._engine.lowering.methods import lower
 from cvmgraph._engine.lowering.program import Program
 from cvmgraph._engine.planning.oversize import require_addressable
-from cvmgraph._engine.planning.plan import TOLERATED_BY_ROLE, Access, Content, Miss, PlanWriter
+from cvmgraph._engine.planning.plan import (
+    TOLERATED_BY_ROLE,
+    Access,
+    Content,
+    Mirror,
+    Miss,
+    PlanWriter,
+)
 from cvmgraph._engine.planning.shapes import Numbering, Shape
 from cvmgraph._factors.network import Network
 from cvmgraph._regions.parts import MARGINALS, Part, Scope
@@ -62,7 +69,7 @@ class RoleAssembly:
     writer: PlanWriter
     cavity: bool
 
-    def add_groups(self, only: Shape | None, copies: bool) -> None:
+    def add_groups(self, only: Shape | None) -> None:
         if self.cavity:
             self.writer.keep(MARGINALS, 1)
         # The widest nodes come first, so that a refusal names the worst of them.
@@ -77,7 +84,7 @@ class RoleAssembly:
             if not update.region.literal:
                 slots = self.numbering.arcs[update.region.kind, update.region.other]
                 far = None
-                if copies and self._ends_agree(update):
+                if self._ends_agree(update):
                     rows, reverse = self.numbering.arc_rows, self.network.reverse
                     slots = slots[rows[slots] < rows[reverse[slots]]]
                     far = self._members_at(reverse[slots], True)
@@ -151,6 +158,11 @@ class RoleAssembly:
                 accesses.append(self._keep(results[use.subject], end, use.columns))
             else:
                 accesses.append(self._observe(results[use.subject].part, end, use.columns))
+        if far:
+            ends = [self.numbering.arc_rows[end.slots[:, 0]] for end in (far, members)]
+            for marginal in kept:
+                if marginal.part.scope is Scope.EDGE and marginal.part == marginal.part.flipped():
+                    self.writer.mirrors[marginal] = Mirror(*ends)
         if not update.rule.closes:
             key = (region, members.shape)
             self.writer.store(key, len(members.nodes), 1)

@@ -89,6 +89,14 @@ class Miss:
 
 
 @attrs.frozen(eq=False)
+class Mirror:
+    """Rows of a store that hold the tables of its `originals`, seen from the edge's other end."""
+
+    rows: Integers
+    originals: Integers
+
+
+@attrs.frozen(eq=False)
 class Plan:
     """`stages` run in order in each step. The groups of one stage are independent."""
 
@@ -97,6 +105,7 @@ class Plan:
     stores: Mapping[Hashable, Store]
     observed: Mapping[Part, tuple[Content, ...]]
     misses: tuple[Miss, ...]
+    mirrors: Mapping[Hashable, Mirror]
     size: int
 
     @property
@@ -125,6 +134,7 @@ class PlanWriter:
     def __init__(self, nodes: int, states: int) -> None:
         self.states = states
         self.misses: list[Miss] = []
+        self.mirrors: dict[Hashable, Mirror] = {}
         self._shapes: dict[Hashable, tuple[int, int]] = {MARGINALS: (nodes, states)}
         self._depths: defaultdict[Hashable, int] = defaultdict(lambda: 1)
         self._contents: list[Content] = []
@@ -192,4 +202,4 @@ class PlanWriter:
             tuple(bound(*entry) for entry in self._stages[rank]) for rank in sorted(self._stages)
         )
         observed = {part: tuple(contents) for part, contents in self._observed.items()}
-        return Plan(start, stages, stores, observed, tuple(self.misses), size)
+        return Plan(start, stages, stores, observed, tuple(self.misses), self.mirrors, size)

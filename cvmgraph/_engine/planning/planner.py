@@ -63,13 +63,10 @@ class Planner:
         held = {marginal.part for marginals in observed for marginal in marginals}
         return held | {part for part, _ in self._on_loops_alone(wanted - held)}
 
-    def plan(
-        self, wanted: Iterable[Part] | None, *, only: Shape | None = None, copies: bool = True
-    ) -> Plan:
+    def plan(self, wanted: Iterable[Part] | None, *, only: Shape | None = None) -> Plan:
         """A plan that gives the `wanted` parts in each step, or with None every region.
 
         With `only`, it has the groups of that shape alone, which serves to count their cost.
-        With `copies`, an edge's belief is built at one end and copied to the other, if they agree.
         """
         parts = self._every_part() if wanted is None else set(wanted)
         derivation = self.derivation(parts)
@@ -78,7 +75,7 @@ class Planner:
         renormalizes = not derivation.closes or self.loops is not None
         setting = Setting(self.states, self.reads_own_state, renormalizes)
         roles = RoleAssembly(self.network, self.numbering, derivation, setting, writer, self.cavity)
-        roles.add_groups(only, copies)
+        roles.add_groups(only)
         if self.loops:
             loops = LoopAssembly(self.loops, writer)
             roles.take_results(self.loops.regions, loops.deliver)

@@ -10,12 +10,12 @@ import numpy as np
 
 from cvmgraph._backends.interface import Run
 from cvmgraph._engine.derivatives.instant import INSTANT
-from cvmgraph._engine.planning.flows import Derivative, unknowns
+from cvmgraph._engine.planning.flows import Derivative, Unknowns, unknowns
 from cvmgraph._engine.planning.plan import MARGINALS
 from cvmgraph._factors.timeline import Period, follow
 from cvmgraph._jobs.evolving.floors import LOWEST, Floor
 from cvmgraph._jobs.evolving.machine import Machine, Violation
-from cvmgraph._support.arrays import Floats, Integers
+from cvmgraph._support.arrays import Floats
 from cvmgraph._support.checks import real_number
 from cvmgraph._support.errors import InvalidValueError
 from cvmgraph._support.integration import Equations, Review, vectors_held
@@ -27,7 +27,7 @@ TOLERANCE = 1e-8
 # The past is always in the first place of a ring, and the step fills the second.
 PAST, NOW = 0, 1
 
-_Views = list[tuple[Floats, slice | Integers]]  # of stores, with the rows that are unknowns
+_Views = list[tuple[Floats, Unknowns, slice]]  # of stores, with their places in the vector
 
 _USUAL_EVALUATIONS = 300
 # One instant at a rate below the second leaves less than the first in an empty state.
@@ -50,12 +50,8 @@ class Flow:
         self._machine_for = machine_for
         self._choose(_USUAL_EVALUATIONS)
         self._evaluations = 0
-        plan = self.machine.plan
-        self._rows = unknowns(plan)
-        self.shapes = [
-            (rows.stop if isinstance(rows, slice) else len(rows), plan.stores[key].width)
-            for key, rows in self._rows.items()
-        ]
+        self._unknowns = unknowns(self.machine.plan)
+        self.shapes = [each.shape for each in self._unknowns.values()]
         ends = accumulate((rows * width for rows, width in self.shapes), initial=0)
         self._places = list(starmap(slice, pairwise(ends)))
         self._latest: Floats | None = None
@@ -91,8 +87,8 @@ class Flow:
     def scatter(self, beliefs: Floats, memory: Floats) -> None:
         """Make a vector the past of a memory."""
         views = self._past if memory is self.memory else self._views(memory, PAST)
-        for (view, rows), table in zip(views, self.tables(beliefs), strict=True):
-            view[rows] = table
+        for view, each, place in views:
+            each.scatter(beliefs[place].reshape(each.shape), view)
 
     def tables(self, beliefs: Floats) -> list[Floats]:
         """Views of the vector."""
@@ -167,7 +163,7 @@ class Flow:
         if self._bound is None or self._bound[0] != time:
             self._bound = time, self.machine.at(time)
         # A solver may try beliefs just below 0, of which no conditional can be taken.
-        self.scatter(np.maximum(beliefs, 0), self.memory)
+        self.scatter(beliefs if beliefs.min() >= 0 else np.maximum(beliefs, 0), self.memory)
         self._bound[1](self.memory, NOW)
         self._latest = beliefs
 
@@ -175,8 +171,12 @@ class Flow:
         self, memory: Floats, time: int, store_of: Callable[[Any], Any] = lambda key: key
     ) -> _Views:
         table = functools.partial(self.machine.table, memory=memory, time=time)
-        return [(table(store_of(key)), rows) for key, rows in self._rows.items()]
+        pairs = zip(self._unknowns.items(), self._places, strict=True)
+        return [(table(store_of(key)), each, place) for (key, each), place in pairs]
 
 
 def _gathered(views: _Views) -> Floats:
-    return np.concatenate([view[rows] for view, rows in views], axis=None)
+    vector = np.empty(views[-1][2].stop)
+    for view, each, place in views:
+        each.gather(view, vector[place].reshape(each.shape))
+    return vector

@@ -171,8 +171,7 @@ class Solver:
             model, continuous = self._stepped, self.model.continuous
             try:
                 if wanted not in self._plans:
-                    # An integrator moves the two ends of an edge apart, so each needs a slope.
-                    plan = self._planner.plan(wanted, copies=not continuous)
+                    plan = self._planner.plan(wanted)
                     self._plans[wanted] = (
                         with_derivatives(plan, len(model.states)) if continuous else plan
                     )
