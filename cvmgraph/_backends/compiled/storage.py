@@ -84,6 +84,8 @@ def supports(
                 found[out] = found[numerator] & found[denominator]
             case ops.Add(_, first, second):
                 found[out] = found[first] | found[second]
+            case ops.Constant(_, values):
+                found[out] = np.array(values) != 0
             case ops.Join(_, sources, start):
                 found[out] = np.concatenate([found[each] for each in sources])[start : start + size]
             case ops.ProportionalFit(start=int(start)):
