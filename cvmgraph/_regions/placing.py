@@ -204,5 +204,8 @@ def _require_factors(sets: Sets, nodes: Integers, model: Model) -> None:
         )
         labels = model._network.nodes
         lacking = min(map(sorted, [factor, *lacks]), key=len)
-        named = (f"node {labels[other % len(labels)]!r} at lag {lag}" for other, lag in lacking)
+        named = [f"node {labels[other % len(labels)]!r} at lag {lag}" for other, lag in lacking]
+        if len(set(named)) < len(named):
+            # On an infinite lattice, the neighbours share their labels.
+            named = ["some of its neighbours at lag 1"]
         raise _no_owner(labels[node], named)

@@ -144,6 +144,12 @@ def elapsed_steps(table: Table, cells: Sequence[str], first: str) -> list[int]:
             ) from None
         instants |= _instants(plain, {first: None}, ",", anchored=True)
     _check_unit(source, "", instants)
+    day, form = 86400, source.options.date_format
+    if source.options.step_length % day == 0 and _kind(first)[0] == "date":
+        # Midnight lies in the step of the day before, so a bare date takes the hour of `first`.
+        for cell in stamps:
+            if not (re.search("%[HIXc]", form) if form else re.search(r":|\dT\d", cell)):
+                instants[cell] += (instants[first] - instants[cell]) % day
     for cell, line in zip(cells, table.lines, strict=True):
         if instants[cell] < instants[first]:
             cause = f"{shown(cell)} lies before the first time, {shown(first)}"

@@ -265,6 +265,12 @@ def _family(model: Any, parameter: str) -> Callable[[float], Model]:
     replace = getattr(model, "replace", None)
     if replace and isinstance(model, Model):
         if "rule" in model.parameters and parameter not in model.parameters:
+            fixed = ("model", "states", "rule", "values", "continuous", "homogeneous", "takes_time")
+            if names := [name for name in model.parameters if name not in fixed]:
+                raise InvalidTypeError(
+                    f"this rule has no parameter {parameter!r}; name one of {names} as "
+                    "parameter=, or give a function from a number to a model"
+                )
             raise InvalidTypeError(
                 f"the numbers of this model are inside its rule, so {parameter!r} cannot be "
                 "varied; give a function from a number to a model"
