@@ -15,3 +15,15 @@ def test_a_bare_date_belongs_to_the_step_that_starts_on_that_day(tmp_path, writt
     tests.write_text(f"person,date,result\nBo,{written},positive\n")
     model = cvm.SIR(cvm.read_network(contacts, step_length=86400), infection=0.5, recovery=0.1)
     assert [seen[1] for seen in cvm.read_observations(tests, model)] == [time]
+
+
+def test_a_table_in_the_words_of_a_laboratory_is_read(tmp_path):
+    contacts, plain, typical = (tmp_path / name for name in ("a.csv", "b.csv", "c.csv"))
+    contacts.write_text("i,j,date\nAnn,Bo,2025-03-10\nBo,Cy,2025-03-13\n")
+    plain.write_text("node,date,result\nBo,2025-03-11,positive\nCy,2025-03-12,negative\n")
+    typical.write_text(
+        "Name,Test date,Test type,Result\n"
+        "Bo,2025-03-11,PCR,Detected\nCy,2025-03-12,antigen,Not detected\n"
+    )
+    model = cvm.SIR(cvm.read_network(contacts, step_length=86400), infection=0.5, recovery=0.1)
+    assert [*cvm.read_observations(typical, model)] == [*cvm.read_observations(plain, model)]

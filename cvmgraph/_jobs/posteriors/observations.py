@@ -20,14 +20,18 @@ from cvmgraph._trajectories.posterior import Observed
 
 # How the columns of a table may be headed, in lower case and without spaces or punctuation.
 REQUIRED = {
-    "time": "t|time|times|day|step|steps|period|date|timestamp|datetime",
+    "time": "t|time|times|day|step|steps|period|date|timestamp|datetime|"
+    "(test|sample|swab|specimen|collection)(date|day|time)|dateof(test|sample)",
     "result": "result|results|state|status|seen|outcome|observation|test|testresult",
 }
 OPTIONAL = {"sensitivity": "sens|sensitivity", "specificity": "spec|specificity"}
 RUN = {"run": "run"}  # which tells apart the independent runs of a fit
 _NODE = "node|id|name|person|individual|patient|label|vertex"
 
-_OUTCOMES = {True: r"positive|pos|\+|true|yes|1(\.0)?", False: r"negative|neg|-|false|no|0(\.0)?"}
+_OUTCOMES = {
+    True: r"positive|pos|detected|\+|true|yes|1(\.0)?",
+    False: r"negative|neg|not detected|-|false|no|0(\.0)?",
+}
 
 
 def _chance(instance: object, field: Any, value: Any) -> None:
