@@ -2,7 +2,7 @@
 
 Each node has a *clock*, whose rate is that of all its changes. It keeps whole-number sums over its
 neighbours, from which its rates follow, so that an event costs one addition for each neighbour and
-rounding never builds up.
+rounding never builds up. The tree has its root at 1, and the four children of i from 4 i on.
 
 Rates that move linearly from those of one time to those of another have two *layers* of clocks, one
 for each time. An event is then kept with the weight that its layer has at that moment.
@@ -19,7 +19,8 @@ from cvmgraph._jobs.truth.sampling.lanes import WIDTH, WORDS
 Array = Any  # what Numba sees
 
 # Numba tests a signed index for being negative, which doubles the work in the tree.
-_index, _ONE = np.uint64, np.uint64(1)
+_index = np.uint64
+_ONE, _TWO, _THREE = map(_index, (1, 2, 3))
 
 # How a clock's rates follow from its sums, and what `numbers` holds for it. In the first two, the
 # place of the own state holds the total.
@@ -133,13 +134,13 @@ def wind_up(clocks: Any, states: Array, sums: Array, totals: Array) -> None:
 
 @kernel
 def _set_leaf(tree: Array, clock: int, rate: float) -> None:
+    """Even an unchanged rate is set: asking first would cost more, in mispredicted branches."""
     at = _index(len(tree) // 2 + clock)
-    if tree[at] != rate:
+    tree[at] = rate
+    while at > _ONE:
+        rate += tree[at ^ _ONE] + tree[at ^ _TWO] + tree[at ^ _THREE]
+        at >>= _TWO
         tree[at] = rate
-        while at > _ONE:
-            rate += tree[at ^ _ONE]
-            at >>= _ONE
-            tree[at] = rate
 
 
 @kernel
@@ -147,11 +148,13 @@ def _pick_leaf(tree: Array, share: float) -> Any:
     """The clock at this share of the total rate. Rounding never leads to one of rate 0."""
     at, rest, leaves = _ONE, share * tree[1], _index(len(tree) // 2)
     while at < leaves:
-        at += at
-        left = tree[at]
-        right = (rest >= left) & (tree[at + _ONE] > 0)
-        rest -= left * right
-        at += _index(right)
+        at <<= _TWO
+        a, b, c, d = tree[at], tree[at + _ONE], tree[at + _TWO], tree[at + _THREE]
+        past_a = (rest >= a) & (b + c + d > 0)
+        past_b = (rest >= a + b) & (c + d > 0)
+        past_c = (rest >= a + b + c) & (d > 0)
+        rest -= a * past_a + b * past_b + c * past_c
+        at += _index(past_a) + _index(past_b) + _index(past_c)
     return np.int64(at - leaves)
 
 
@@ -222,9 +225,9 @@ def run_events(
     and how often that run has now been interrupted. Its draws depend on nothing else.
     """
     begin, time, end = span
-    size, planes, leaves = bits.shape[1], bits.shape[2], 2
+    size, planes, leaves = bits.shape[1], bits.shape[2], 4
     while leaves < len(clocks.kinds):
-        leaves *= 2
+        leaves *= 4
     states, sums = np.empty(size, np.int32), np.empty_like(clocks.resting)
     tree, work = np.zeros(2 * leaves), 0
     for run in range(runs[0], runs[1]):
@@ -238,8 +241,8 @@ def run_events(
                 state += (plane + 1) * int((bits[batch, node, plane, word] & bit) != 0)
             states[node] = state
         wind_up(clocks, states, sums, tree[leaves:])
-        for at in range(leaves - 1, 0, -1):
-            tree[at] = tree[2 * at] + tree[2 * at + 1]
+        for at in range(leaves // 2 - 1, 0, -1):
+            tree[at] = tree[4 * at] + tree[4 * at + 1] + tree[4 * at + 2] + tree[4 * at + 3]
         position = np.int64(random_bits(np.int64(random_bits(origin + run)) + attempt))
         time, events = _events(clocks, states, sums, tree, (begin, time, end), position, budget)
         for node in range(size if events else 0):
