@@ -212,6 +212,14 @@ class RegionGraph:
         )
 
 
+def excerpt(regions: Iterable[Region], constraints: Iterable[Constraint]) -> RegionGraph:
+    """The regions of a larger graph that hold one variable. They need count only that one once."""
+    graph = object.__new__(RegionGraph)
+    object.__setattr__(graph, "regions", tuple(regions))
+    object.__setattr__(graph, "constraints", tuple(constraints))
+    return graph
+
+
 def _admits(region: Region, scope: frozenset[Hashable]) -> bool:
     if region.factors is None or len(scope) == 1:
         return True

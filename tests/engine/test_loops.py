@@ -145,6 +145,7 @@ def test_the_regions_count_once_and_their_beliefs_agree(model, data):
     testing.check_counting_numbers(
         approximation.region_graph(model, 3), factors=[each.variables for each in paths.factors]
     )
+    assert "Update equations" in str(cvm.explain(model, approximation))
     testing.check_approximation(
         model, approximation, initial=data.draw(testing.starts(model)), steps=3
     )

@@ -50,6 +50,7 @@ def test_six_spins():
         assert_allclose(run.magnetization[int(time)], expected, atol=1e-10, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore:ties of negative weight")
 def test_six_nodes_with_sis():
     model = cvm.SIS(nx.Graph(brute.network(SIX["arcs"], 6)), infection=0.4, recovery=0.25)
     run = cvm.exact(model, steps=10, initial={4: "I"})

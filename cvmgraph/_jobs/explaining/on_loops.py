@@ -14,7 +14,7 @@ from cvmgraph._jobs.explaining import notation as write
 from cvmgraph._jobs.explaining.explanation import Equation, Section
 from cvmgraph._jobs.explaining.notation import filled, joined, probability, symbol
 from cvmgraph._regions.adjacency import Adjacency
-from cvmgraph._regions.graph import Constraint, Region, RegionGraph
+from cvmgraph._regions.graph import Constraint, Region, RegionGraph, excerpt
 from cvmgraph._regions.unrolling import regions_around
 
 _MOST_RULES = 4  # of each of the three sorts
@@ -129,4 +129,4 @@ def drawn_regions(planner: Planner) -> RegionGraph:
         )
         for name in sorted(numbers, key=lambda name: -len(name.variables))
     }
-    return RegionGraph(regions.values(), (Constraint(regions[a], regions[b]) for a, b in links))
+    return excerpt(regions.values(), (Constraint(regions[a], regions[b]) for a, b in links))
