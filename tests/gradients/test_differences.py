@@ -89,6 +89,13 @@ NAMED = {
 }
 
 
+@pytest.fixture
+def checkpoints(monkeypatch):
+    """Even a small run is cut into segments."""
+    monkeypatch.setattr(passes, "_ALLOWANCE", 0)
+
+
+@pytest.mark.usefixtures("checkpoints")
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 @pytest.mark.parametrize("name", NAMED)
 def test_each_kind_of_rule_on_both_back_ends(name, backend):
@@ -160,6 +167,7 @@ def test_hubs_with_any_clusters_that_hold_no_joint_table(data, name):
     check(Sum(kind(WHEEL, **given), approximation, steps=data.draw(st.integers(1, 4))), given)
 
 
+@pytest.mark.usefixtures("checkpoints")
 @pytest.mark.parametrize("graph", [KITE, WHEEL], ids=["tables", "hub"])
 def test_a_function_of_time_has_a_derivative_at_each_step(graph):
     def rate(bump, at):

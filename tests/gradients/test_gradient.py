@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cvmgraph as cvm
+from cvmgraph._jobs.gradients import passes
 
 PAIR = nx.Graph([("ann", "bo")])
 FLU = cvm.SIR(PAIR, infection=0.5, recovery=0.2)
@@ -105,7 +106,9 @@ def test_zero_temperature_has_a_derivative_by_the_start_alone():
 RING = cvm.KineticIsing(nx.cycle_graph(600), beta=0.5)
 
 
-def test_memory_grows_as_the_square_root_of_the_steps():
+def test_memory_grows_as_the_square_root_of_the_steps(monkeypatch):
+    monkeypatch.setattr(passes, "_ALLOWANCE", 0)
+
     def peak(steps):
         tracemalloc.start()
         cvm.gradient(RING, cvm.diamond(), steps=steps, initial=0.5, weights=[0, 1], backend="numpy")

@@ -33,16 +33,18 @@ class CompiledBackend:
         hidden: Stores that only the groups read, in the step that writes them. Their rows may be
             laid out in any way.
         steady: Whether a binding serves many steps, and so repays a close look at its factors.
+        cold: Whether so much memory is in use that rows leave the cache between two steps.
         eager: Whether to write straight-line code however small the job is.
     """
 
     hidden: Collection[Store] = ()
     steady: bool = False
+    cold: bool = False
     eager: bool = False
 
     def prepare(self, stages: Stages, threads: int) -> Bind:
         """See `Backend`."""
-        translator = Translator(stages, self.hidden, self.steady, self.eager)
+        translator = Translator(stages, self.hidden, self.steady, self.eager, self.cold)
         return _Schedule(stages, threads, translator)
 
 

@@ -15,7 +15,7 @@ from cvmgraph._support.arrays import Booleans
 Entries = frozenset[int] | None  # of a row; None is all of them
 
 # Sizes of a store, in numbers.
-_NEAR, _VAST = 2**17, 2**21
+_SMALL, _NEAR, _VAST = 2**14, 2**17, 2**21
 
 
 @attrs.frozen(cache_hash=True)
@@ -30,12 +30,13 @@ class RowAccess:
     entries: tuple[int, ...] | None = None  # those that are stored, with -1 for padding
 
     @staticmethod
-    def of(port: Port, hidden: bool) -> "RowAccess":
+    def of(port: Port, hidden: bool, cold: bool) -> "RowAccess":
         rows, store = port.rows, port.store
         in_order = bool(rows.size) and rows[-1, -1] - rows[0, 0] == rows.size - 1
         in_order = bool(in_order and (np.diff(rows.ravel()) == 1).all())
         vast = hidden and store.span > _VAST and store.offset % LINE == 0
-        return RowAccess(rows.shape[1], store.width, in_order, store.span > _NEAR, vast)
+        distant = store.span > (_SMALL if cold else _NEAR)
+        return RowAccess(rows.shape[1], store.width, in_order, distant, vast)
 
     @property
     def stride(self) -> int:

@@ -52,9 +52,12 @@ class Translator:
     """`hidden` stores are read only through the ports, in the step that writes them.
 
     With `eager`, any group is unrolled if it can be.
+    With `cold`, small stores are fetched ahead too.
     """
 
-    def __init__(self, stages: Stages, hidden: Collection[Store], steady: bool, eager: bool):
+    def __init__(
+        self, stages: Stages, hidden: Collection[Store], steady: bool, eager: bool, cold: bool
+    ):
         self._groups = groups = [group for stage in stages for group in stage]
         self._steady = steady
         self._written = [
@@ -77,7 +80,7 @@ class Translator:
         self._candidates = sorted(numbers, key=lambda at: -groups[at].members)
         self._hidden = frozenset(hidden if self._candidates else ())
         self._accesses = [
-            tuple(RowAccess.of(port, port.store in self._hidden) for port in group.ports)
+            tuple(RowAccess.of(port, port.store in self._hidden, cold) for port in group.ports)
             for group in groups
         ]
         # Whether the code may need a memory that starts on a cache line.

@@ -4,7 +4,9 @@ The cotangent of a table holds the derivatives of one final number by its entrie
 """
 
 import functools
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 from cvmgraph._engine.derivatives.drafts import Draft, Key, Phase, Role, results_and_sources
 from cvmgraph._engine.derivatives.elementary import first_table, spell_out
@@ -29,6 +31,7 @@ def adjoint_of(
             reads[operation.out] = operation.port
         spell_out(draft, operation, owns)
     forward, cotangents = list(draft.operations), _Cotangents(draft)
+    leads = _Leads(draft, forward, owns or 1, states)
     for port, age, count in readers:
         size = draft.sizes[writes[port]]
         received = draft.read(Key(Role.RECEIVED, port, age), draft.new(count * size))
@@ -44,29 +47,13 @@ def adjoint_of(
         elif isinstance(operation, ops.Read):
             draft.write(Key(Role.SENT, reads[operation.out]), cotangent)
         elif isinstance(operation, ops.Transition):
-            if owns and states > 1:
-                _gather(draft, cotangent, owns, states)
-        else:
+            leads.add_whole(cotangent)
+        elif not leads.pull_average(operation, cotangent, cotangents):
             _pull(draft, operation, cotangent, cotangents)
+    if leads.total is not None:
+        later = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[leads.total]))
+        draft.write(Key(Role.FACTOR), draft.add(later, leads.total))
     return draft.finish()
-
-
-def _gather(draft: Draft, cotangent: int, owns: int, states: int) -> None:
-    """Add a table's cotangent to those of the later steps.
-
-    The chances of the next states sum to 1, so only the lead of each over the first is kept.
-    """
-    length = draft.sizes[cotangent] // (owns * states)
-    rows = [draft.join([cotangent], at * length, length) for at in range(owns * states)]
-    leads = draft.join(
-        [
-            draft.add(rows[first + state], rows[first], subtract=True)
-            for first in range(0, len(rows), states)
-            for state in range(1, states)
-        ]
-    )
-    later = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[leads]))
-    draft.write(Key(Role.FACTOR), draft.add(later, leads))
 
 
 class _Cotangents:
@@ -94,6 +81,61 @@ class _Cotangents:
                 row.append(draft.filled(draft.sizes[register] - end, 0.0))
             total = draft.add(total, draft.join(row))
         return total
+
+
+class _Leads:
+    """The cotangent of the factor's table.
+
+    The chances of the next states sum to 1, so only the lead of each over the first is kept.
+    """
+
+    def __init__(
+        self, draft: Draft, forward: Sequence[ops.Operation], owns: int, states: int
+    ) -> None:
+        self._draft, self._shape = draft, (owns, states)
+        self._tables = {each.out for each in forward if isinstance(each, ops.Transition)}
+        self.total: int | None = None
+
+    def add_whole(self, cotangent: int) -> None:
+        owns, states = self._shape
+        if states > 1:
+            self.total = self._draft.add(self.total, self._of(cotangent, owns))
+
+    def pull_average(self, operation: ops.Operation, cotangent: int, owed: _Cotangents) -> bool:
+        """Pull back an average of the table over some neighbours, if the operation is one.
+
+        The leads are taken of the average, which is much smaller than the table.
+        """
+        match operation:
+            case ops.Contract(_, (table, other), extents, (axes, other_axes), out_axes) if (
+                table in self._tables
+                and tuple(extents[axis] for axis in axes[:2]) == self._shape
+                and (following := axes[1]) in set(out_axes) - set(other_axes)
+                and extents[following] > 1
+            ):
+                draft = self._draft
+                owed.add(
+                    other, draft.contract(extents, other_axes, (cotangent, out_axes), (table, axes))
+                )
+                before = math.prod(extents[axis] for axis in out_axes[: out_axes.index(following)])
+                fewer = [extent - (axis == following) for axis, extent in enumerate(extents)]
+                operands = (self._of(cotangent, before), out_axes), (other, other_axes)
+                self.total = draft.add(self.total, draft.contract(fewer, axes, *operands))
+                return True
+        return False
+
+    def _of(self, cotangent: int, before: int) -> int:
+        """The leads of a register with the axes (`before`, next, ...)."""
+        draft, states = self._draft, self._shape[1]
+        length = draft.sizes[cotangent] // (before * states)
+        rows = [draft.join([cotangent], at * length, length) for at in range(before * states)]
+        return draft.join(
+            [
+                draft.add(rows[first + state], rows[first], subtract=True)
+                for first in range(0, len(rows), states)
+                for state in range(1, states)
+            ]
+        )
 
 
 def _pull(draft: Draft, operation: ops.Operation, cotangent: int, owed: _Cotangents) -> None:

@@ -87,7 +87,7 @@ def wiping_traces(step: Run, plan: Plan, fill: Run) -> Run:
         possible[-2:] = True
         if possible.all():
             return
-        marks = np.zeros_like(memory)
+        marks = np.zeros(plan.size)
         marginals.at(marks, 0)[:] = possible
         fill(marks, 0)
         for store in stores:

@@ -53,17 +53,19 @@ def repays_compiling(cost: Cost, steps: int) -> bool:
     return cost.operations > _LARGE_STEP or steps * calls > _CALLS_IN_A_SECOND
 
 
-def compiled_backend(hidden: Collection[Store] = (), steady: bool = False) -> Backend:
+def compiled_backend(
+    hidden: Collection[Store] = (), steady: bool = False, cold: bool = False
+) -> Backend:
     from cvmgraph._backends.compiled.backend import CompiledBackend
 
-    return CompiledBackend(hidden, steady)
+    return CompiledBackend(hidden, steady, cold)
 
 
 def backend_named(
-    backend: str | Backend, hidden: Collection[Store] = (), steady: bool = False
+    backend: str | Backend, hidden: Collection[Store] = (), steady: bool = False, cold: bool = False
 ) -> Backend:
     if isinstance(backend, str):
-        return compiled_backend(hidden, steady) if backend == "numba" else NumpyBackend()
+        return compiled_backend(hidden, steady, cold) if backend == "numba" else NumpyBackend()
     return backend
 
 

@@ -2,7 +2,8 @@
 
 The run is cut into segments of about sqrt(steps) steps. The way forward keeps the beliefs from
 which each segment starts. The way back runs a segment again, into rings that are deep enough to
-hold all of it, and then takes the adjoints of its steps in reverse.
+hold all of it, and then takes the adjoints of its steps in reverse. A run that fits in a fixed
+allowance of memory is one segment, so none of its steps is run twice.
 """
 
 import math
@@ -24,11 +25,13 @@ from cvmgraph._jobs.evolving.solver import Solver
 from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.checks import thread_count
 from cvmgraph._support.errors import InvalidValueError
-from cvmgraph._support.memory import require_memory
+from cvmgraph._support.memory import memory_limit, require_memory
 from cvmgraph._support.progress import progress_bar
 
 # A pass does the work of about this many runs, which "auto" weighs against compiling.
 _RUNS = 6
+# The bytes within which a run keeps all its steps.
+_ALLOWANCE = 2**27
 
 
 class Gain(NamedTuple):
@@ -70,7 +73,10 @@ class Passes:
         self.solver, self.steps, threads = solver, steps, thread_count(solver.asked_threads)
         plan, cost, name = solver.planned(_RUNS * steps)
         self.operations = _RUNS * steps * cost.operations
-        self._length = math.isqrt(steps) + 1
+        factor_bytes = cost.memory(threads, written_out=True) - cost.belief_bytes
+        whole = 8 * deepened(plan, steps).size + steps * factor_bytes * solver.model.varies_in_time
+        fits = whole <= min(_ALLOWANCE, memory_limit() // 8)
+        self._length = max(steps, 1) if fits else math.isqrt(steps) + 1
         self._plan = plan = deepened(plan, self._length)
         self._marginals, self._carried = plan.stores[MARGINALS], oldest_reads(plan)
         self._first_offers = [each.offer for each in cost.groups]
@@ -81,8 +87,8 @@ class Passes:
         self._opening = adjoint(
             [plan.start] if to_start else [], self._back.size, {}, seeded, states
         )
-        self._require_room(cost.memory(threads, written_out=True) - cost.belief_bytes)
-        backend = backend_named(name, steady=not solver.model.varies_in_time)
+        self._require_room(factor_bytes)
+        backend = backend_named(name, steady=not solver.model.varies_in_time, cold=True)
         prepared, cavity = prepare(plan, backend, threads), solver.approximation.messages
         self._machine = Machine(plan, prepared, solver.model, None, cavity, threads)
         self.wipes_traces = self._machine.wipes_traces
