@@ -9,6 +9,7 @@ import numpy as np
 from cvmgraph._backends.derivatives import fits, numpy_hubs
 from cvmgraph._backends.interface import Backend, Bind, Run
 from cvmgraph._backends.numpy_backend import NumpyBackend
+from cvmgraph._engine.derivatives.products import packed
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.derivatives import KernelCall, Round
 from cvmgraph._engine.planning.plan import Group
@@ -57,6 +58,11 @@ def _as_sum(table: Table) -> IntegerSum:
     return IntegerSum(np.outer(powers, np.arange(states))[None], table.values)
 
 
+def _as_read(form: Form, group: Group) -> Form:
+    spelled_out = group.program.find(ops.Transition)
+    return packed(form) if isinstance(form, Products) and spelled_out else form
+
+
 class Rounds:
     """What a back end made of the rounds of a derivative. It serves any numbers."""
 
@@ -76,7 +82,14 @@ class Rounds:
         runs: list[Callable[[Floats, int], None]] = []
         for rounds, bind in self._legs:
             groups = (pair for each in rounds for pair in each.groups.items())
-            runs.append(bind([None if new.slots is None else forms[old] for old, new in groups]))
+            runs.append(
+                bind(
+                    [
+                        None if new.slots is None else _as_read(forms[old], new)
+                        for old, new in groups
+                    ]
+                )
+            )
             runs += (functools.partial(self._call, call, hubs) for call in rounds[-1].calls)
 
         def run(memory: Floats, time: int) -> None:

@@ -9,7 +9,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from cvmgraph._engine.derivatives.drafts import Draft, Key, Phase, Role, results_and_sources
-from cvmgraph._engine.derivatives.elementary import first_table, spell_out
+from cvmgraph._engine.derivatives.elementary import Reading, first_table, spell_out
+from cvmgraph._engine.derivatives.products import ALGEBRA
 from cvmgraph._engine.lowering import program as ops
 
 # For each port that is written and each age at which it is read: (port, age, most readers of a row)
@@ -18,7 +19,7 @@ Readers = tuple[tuple[int, int, int], ...]
 
 @functools.lru_cache(maxsize=4096)
 def adjoint_of(
-    program: ops.Program, owns: int | None, states: int, readers: Readers
+    program: ops.Program, reading: Reading, states: int, readers: Readers
 ) -> tuple[Phase, ...]:
     """It computes the program's registers again, and then goes through it backward."""
     draft = Draft(program.sizes)
@@ -29,9 +30,9 @@ def adjoint_of(
             continue
         if isinstance(operation, ops.Read):
             reads[operation.out] = operation.port
-        spell_out(draft, operation, owns)
+        spell_out(draft, operation, reading)
     forward, cotangents = list(draft.operations), _Cotangents(draft)
-    leads = _Leads(draft, forward, owns or 1, states)
+    leads = _Leads(draft, forward, reading, states) if isinstance(reading, int) else None
     for port, age, count in readers:
         size = draft.sizes[writes[port]]
         received = draft.read(Key(Role.RECEIVED, port, age), draft.new(count * size))
@@ -47,13 +48,31 @@ def adjoint_of(
         elif isinstance(operation, ops.Read):
             draft.write(Key(Role.SENT, reads[operation.out]), cotangent)
         elif isinstance(operation, ops.Transition):
-            leads.add_whole(cotangent)
-        elif not leads.pull_average(operation, cotangent, cotangents):
+            if leads:
+                leads.add_whole(cotangent)
+            else:
+                _gather(draft, draft.join([cotangent], 0, draft.sizes[cotangent] - ALGEBRA))
+        elif not (leads and leads.pull_average(operation, cotangent, cotangents)):
             _pull(draft, operation, cotangent, cotangents)
-    if leads.total is not None:
-        later = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[leads.total]))
-        draft.write(Key(Role.FACTOR), draft.add(later, leads.total))
+    if leads and leads.total is not None:
+        _gather(draft, leads.total)
     return draft.finish()
+
+
+@functools.lru_cache(maxsize=4096)
+def replay_of(program: ops.Program, ports: frozenset[int]) -> tuple[Phase, ...]:
+    """The part of a program that writes these ports."""
+    draft = Draft(program.sizes)
+    for operation in program.operations:
+        if not isinstance(operation, ops.Write) or operation.port in ports:
+            spell_out(draft, operation, None)
+    return draft.finish()
+
+
+def _gather(draft: Draft, cotangent: int) -> None:
+    """Add the factor's cotangent to those of the later steps."""
+    later = draft.read(Key(Role.FACTOR, age=1), draft.new(draft.sizes[cotangent]))
+    draft.write(Key(Role.FACTOR), draft.add(later, cotangent))
 
 
 class _Cotangents:

@@ -3,6 +3,7 @@
 import functools
 
 from cvmgraph._engine.derivatives.drafts import Draft, Key, Operand, Role
+from cvmgraph._engine.derivatives.products import Packing, spell_out_products
 from cvmgraph._engine.lowering import program as ops
 
 # The axes of a contraction: the own state, the rest of the context, the next state, and the joint
@@ -10,20 +11,25 @@ from cvmgraph._engine.lowering import program as ops
 _OWN, _REST, _NEXT, _FIRST, _SECOND = range(5)
 _CONTEXT = (_OWN, _REST)
 
+# How a program reads its factor: as a table with an own axis of this length, as packed `Products`,
+# or not at all, so that a kernel must.
+Reading = int | Packing | None
 
-def spell_out(draft: Draft, operation: ops.Operation, owns: int | None) -> None:
+
+def spell_out(draft: Draft, operation: ops.Operation, reading: Reading) -> None:
     """Add an operation to a draft.
 
-    `owns` is the length of the own axis of the factor if that is a table, and otherwise None.
-    A `LeaveOneOut` stays only for a short form, and a `Fit` only if it runs until it settles.
+    A `LeaveOneOut` stays only with no `reading`, and a `Fit` only if it runs until it settles.
     """
     match operation:
         case ops.Read(out, port):
             draft.read(Key(Role.VALUE, port), out)
         case ops.Write(source, port):
             draft.write(Key(Role.VALUE, port), source)
-        case ops.LeaveOneOut() if owns is not None:
-            _leave_one_out(draft, operation, owns)
+        case ops.LeaveOneOut() if isinstance(reading, int):
+            _leave_one_out(draft, operation, reading)
+        case ops.LeaveOneOut() if isinstance(reading, Packing):
+            spell_out_products(draft, operation, reading)
         case ops.ProportionalFit(sweeps=int()):
             _fit(draft, operation)
         case _:

@@ -1,22 +1,27 @@
 """The tangent and the adjoint of a plan: their programs, bound to rows beyond the plan's memory."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
-from cvmgraph._engine.derivatives.adjoint import adjoint_of
+from cvmgraph._engine.derivatives.adjoint import adjoint_of, replay_of
 from cvmgraph._engine.derivatives.drafts import Key, Phase, Role
+from cvmgraph._engine.derivatives.elementary import Reading
+from cvmgraph._engine.derivatives.products import Packing
 from cvmgraph._engine.derivatives.tangent import tangent_of
 from cvmgraph._engine.lowering import program as ops
 from cvmgraph._engine.planning.costs import Cost
 from cvmgraph._engine.planning.inboxes import InboxLayout, Post, ports_of
 from cvmgraph._engine.planning.plan import Group, Plan, Port, Store
-from cvmgraph._factors.forms import Table
+from cvmgraph._factors.forms import Products, Table
 from cvmgraph._factors.markov import Model
 
 # The groups whose factor is a table, each with the length of its own axis.
 Tabulated = Mapping[Group, int]
+
+# `Products` of more neighbours times terms would make a long program, and are left to a kernel.
+_MOST_FACTORS = 16
 
 
 @attrs.frozen(eq=False)
@@ -52,9 +57,8 @@ class Adjoint:
 
     rounds: tuple[Round, ...]
     post: Post
-    factors: Mapping[
-        Group, Store
-    ]  # where the cotangents of tables add up, less those of next state 0
+    # Where the cotangents of packed forms add up, and those of tables less those of next state 0.
+    factors: Mapping[Group, Store]
     size: int
 
 
@@ -65,6 +69,23 @@ def tabulated(plan: Plan, cost: Cost, model: Model) -> Tabulated:
     return {group: owns for group, each in priced if each.offer and each.offer.form is Table}
 
 
+def packings(plan: Plan, cost: Cost, model: Model) -> dict[Group, Packing]:
+    """As `tabulated`, for the groups with a short and exact `Products` form."""
+    owns, found = len(model.states) if model.reads_own_state else 1, {}
+    for group, offer in zip(plan.groups, (each.offer for each in cost.groups), strict=True):
+        if offer and offer.form is Products and offer.exact:
+            assert group.slots is not None
+            if group.slots.shape[1] * offer.length <= _MOST_FACTORS:
+                found[group] = Packing(owns, offer.length)
+    return found
+
+
+def replayable(plan: Plan) -> frozenset[Store]:
+    """The passing stores that cost less to fill again than to keep: those that need no fit."""
+    fitting = (group for group in plan.groups if group.program.find(ops.ProportionalFit))
+    return plan.passing() - {port.store for x in fitting for _, port in ports_of(x, ops.Write)}
+
+
 def oldest_reads(plan: Plan) -> dict[Store, int]:
     """The stores that a step reads from earlier steps, each with the greatest age."""
     oldest: dict[Store, int] = {}
@@ -73,9 +94,11 @@ def oldest_reads(plan: Plan) -> dict[Store, int]:
     return oldest
 
 
-def deepened(plan: Plan, steps: int) -> Plan:
-    """The plan with rings so deep that `steps` steps in a row overwrite nothing that they read."""
+def deepened(plan: Plan, steps: int, replayed: Collection[Store]) -> Plan:
+    """The plan with rings so deep that `steps` steps in a row overwrite nothing that they read,
+    but for the `replayed` stores."""
     read = {port.store for group in plan.groups for _, port in ports_of(group, ops.Read)}
+    read.difference_update(replayed)
     layout = InboxLayout(0)
     moved = {
         store: layout.add(store.rows, store.width, store.depth + (steps - 1) * (store in read))
@@ -113,11 +136,12 @@ def tangent(plan: Plan, tabulated: Tabulated) -> Tangent:
 def adjoint(
     stages: Sequence[Sequence[Group]],
     size: int,
-    tabulated: Tabulated,
+    readings: Mapping[Group, Reading],
     seeded: Sequence[Store],
     states: int,
+    replayed: Collection[Store] = (),
 ) -> Adjoint:
-    """The adjoint of stages that use `size` numbers of the memory."""
+    """The adjoint of stages that use `size` numbers of the memory. It first fills `replayed`."""
     layout = InboxLayout(size)
     post = Post([group for stage in stages for group in stage], seeded, layout)
 
@@ -131,10 +155,16 @@ def adjoint(
         def port(key: Key) -> Port:
             return post.sent(group, key.number) if key.role is Role.SENT else received[key]
 
-        phases = adjoint_of(group.program, tabulated.get(group), states, readers)
+        phases = adjoint_of(group.program, readings.get(group), states, readers)
         return _Binding(group, phases, port, layout)
 
-    bindings = [list(map(derive, stage)) for stage in reversed(stages)]
+    def replay(group: Group) -> _Binding:
+        ports = frozenset(at for at, port in ports_of(group, ops.Write) if port.store in replayed)
+        phases = replay_of(group.program, ports) if ports else ()
+        return _Binding(group, phases, lambda key: group.ports[key.number], layout)
+
+    bindings = [list(map(replay, stage)) for stage in stages if replayed]
+    bindings += [list(map(derive, stage)) for stage in reversed(stages)]
     factors = {
         binding.origin: store
         for stage in bindings

@@ -7,7 +7,7 @@ allowance of memory is one segment, so none of its steps is run twice.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -15,10 +15,18 @@ import numpy as np
 
 from cvmgraph._backends.derivatives.running import Hub, Rounds
 from cvmgraph._backends.interface import Run
+from cvmgraph._engine.derivatives.products import unpacked
 from cvmgraph._engine.planning.costs import cheapest
-from cvmgraph._engine.planning.derivatives import adjoint, deepened, oldest_reads, tabulated
-from cvmgraph._engine.planning.plan import MARGINALS, Group
-from cvmgraph._factors.forms import Cotangent, Form, Offer, Table, rule_of
+from cvmgraph._engine.planning.derivatives import (
+    adjoint,
+    deepened,
+    oldest_reads,
+    packings,
+    replayable,
+    tabulated,
+)
+from cvmgraph._engine.planning.plan import MARGINALS, Group, Store
+from cvmgraph._factors.forms import Cotangent, Form, Offer, Products, Table, rule_of
 from cvmgraph._factors.markov import Model
 from cvmgraph._jobs.evolving.machine import Machine, Violation, backend_named, prepare
 from cvmgraph._jobs.evolving.solver import Solver
@@ -74,26 +82,47 @@ class Passes:
         plan, cost, name = solver.planned(_RUNS * steps)
         self.operations = _RUNS * steps * cost.operations
         factor_bytes = cost.memory(threads, written_out=True) - cost.belief_bytes
-        whole = 8 * deepened(plan, steps).size + steps * factor_bytes * solver.model.varies_in_time
+        steady = not solver.model.varies_in_time
+        # Compiled code computes a passing table in less time than main memory takes to return it.
+        replayed = replayable(plan) if name == "numba" else frozenset()
+        keys = [key for key, store in plan.stores.items() if store in replayed]
+        whole = 8 * deepened(plan, steps, replayed).size + (0 if steady else steps * factor_bytes)
         fits = whole <= min(_ALLOWANCE, memory_limit() // 8)
         self._length = max(steps, 1) if fits else math.isqrt(steps) + 1
-        self._plan = plan = deepened(plan, self._length)
+        self._plan = plan = deepened(plan, self._length, replayed)
+        replayed = frozenset(plan.stores[key] for key in keys)
         self._marginals, self._carried = plan.stores[MARGINALS], oldest_reads(plan)
         self._first_offers = [each.offer for each in cost.groups]
-        self._tabulated = tabulated(plan, cost, solver.model)
+        tables, products = tabulated(plan, cost, solver.model), packings(plan, cost, solver.model)
+        self._spelled_out = dict.fromkeys(tables, Table) | dict.fromkeys(products, Products)
         states = len(solver.model.states)
-        self._back = adjoint(plan.stages, plan.size, self._tabulated, [self._marginals], states)
+        self._back = adjoint(
+            plan.stages, plan.size, {**tables, **products}, [self._marginals], states, replayed
+        )
         seeded = list(dict.fromkeys([self._marginals, *self._carried])) if to_start else []
         self._opening = adjoint(
             [plan.start] if to_start else [], self._back.size, {}, seeded, states
         )
         self._require_room(factor_bytes)
-        backend = backend_named(name, steady=not solver.model.varies_in_time, cold=True)
-        prepared, cavity = prepare(plan, backend, threads), solver.approximation.messages
+        backend, cavity = (
+            backend_named(name, replayed, steady, cold=True),
+            solver.approximation.messages,
+        )
+        prepared = prepare(plan, backend, threads, replayed)
         self._machine = Machine(plan, prepared, solver.model, None, cavity, threads)
         self.wipes_traces = self._machine.wipes_traces
+        backend = backend_named(name, self._hidden(replayed, steady), steady, cold=True)
         self._rounds = Rounds(self._back.rounds, backend, threads)
+        backend = backend_named(name, steady=steady)
         self._unstart = Rounds(self._opening.rounds, backend, threads).bind({}, {})
+
+    def _hidden(self, replayed: Collection[Store], steady: bool) -> list[Store]:
+        """The stores whose rows the way back may lay out as it likes."""
+        if any(each.calls for each in self._back.rounds):
+            return []  # the rounds before and after a call are compiled apart
+        # The letters have a spare row of zeros, which a change of layout would overwrite.
+        inboxes = self._back.post.inboxes.values() if steady else ()
+        return [*replayed, *(inbox.letters for inbox in inboxes if inbox.store in replayed)]
 
     def _require_room(self, factor_bytes: int) -> None:
         checkpoint = sum(store.span * age for store, age in self._carried.items())
@@ -165,10 +194,10 @@ class Passes:
         for group, first in zip(self._plan.groups, self._first_offers, strict=True):
             if first and model is self.solver.model and time == 1:
                 offers[group] = first
-            elif group in self._tabulated:
+            elif form := self._spelled_out.get(group):
                 assert group.slots is not None
                 offered = model._offers(group.nodes, group.slots, time)
-                offers[group] = next(offer for offer in offered if offer.form is Table)
+                offers[group] = next(offer for offer in offered if offer.form is form)
             elif first and (offer := cheapest(group, model, time).offer):
                 offers[group] = offer
         forms = {group: offer.build() for group, offer in offers.items()}
@@ -179,7 +208,7 @@ class Passes:
         hubs = {
             group: Hub(step.forms[group], group.members, slopes(offer))
             for group, offer in step.offers.items()
-            if group not in self._tabulated
+            if group not in self._spelled_out
         }
         return self._rounds.bind(step.forms, hubs), hubs
 
@@ -189,9 +218,13 @@ class Passes:
         """Take what the adjoint has gathered down to `time`, so that it starts from zero again."""
         cotangents = {group: hub.cotangent for group, hub in hubs.items()}
         for group, store in self._back.factors.items():
-            gathered, shape = store.at(memory, time)[:-2], rule_of(step.forms[group]).shape
-            cotangents[group] = Cotangent(rule := np.zeros((group.members, *shape[1:])))
-            rule[:, :, 1:] = gathered.reshape(rule[:, :, 1:].shape)
+            gathered, form = store.at(memory, time)[:-2], step.forms[group]
+            if isinstance(form, Products):
+                cotangents[group] = unpacked(form, gathered.copy())
+            else:
+                rule = np.zeros((group.members, *rule_of(form).shape[1:]))
+                rule[:, :, 1:] = gathered.reshape(rule[:, :, 1:].shape)
+                cotangents[group] = Cotangent(rule)
             gathered[:] = 0.0
         for cotangent in cotangents.values():
             _require_finite(cotangent.rule)
