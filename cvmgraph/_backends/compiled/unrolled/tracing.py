@@ -21,7 +21,7 @@ from cvmgraph._engine.lowering import program as ops
 from cvmgraph._support.arrays import Integers
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Trace:
     expressions: Expressions
     written: Mapping[int, Sequence[Expression]]  # for each port, its rows end to end
