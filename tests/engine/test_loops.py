@@ -6,7 +6,7 @@ import warnings
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import cvmgraph as cvm
@@ -102,6 +102,7 @@ def test_labels_matter_only_as_much_as_the_miss(graph, data):
 
 
 @given(model=testing.models(graph=testing.trees(max_nodes=5)), approximation=CLOSING)
+@example(model=RandomRule(nx.path_graph(4), True, seed=1).model, approximation=cvm.depth(3))
 def test_explicit_clusters_on_a_tree_equal_those_by_role(model, approximation):
     tree = nx.Graph(zip(model._network.owners, model._network.neighbours, strict=True))
     sets = []

@@ -37,9 +37,12 @@ def test_the_junction_tree_is_exact(graph):
     assert_exact(result, graph)
 
 
-@given(factor_graphs(), st.sampled_from(["sequential", "double-loop"]))
-def test_messages_on_the_cliques_of_a_junction_tree_are_exact(graph, method):
-    assert_exact(cvm.infer(graph, clusters=cvm.junction_tree(graph), method=method), graph, 1e-8)
+# The overlaps of cliques form loops of messages, around which plain updates can oscillate.
+@given(factor_graphs(), st.sampled_from([{"damping": 0.5}, {"method": "double-loop"}]))
+def test_messages_on_the_cliques_of_a_junction_tree_are_exact(graph, options):
+    result = cvm.infer(graph, clusters=cvm.junction_tree(graph), **options)
+    assert result.method != "exact"
+    assert_exact(result, graph, 1e-8)
 
 
 @every_solver

@@ -107,6 +107,8 @@ def loop_regions(
 ) -> LoopRegions:
     """From the declared sets, and the regions by role that lie on them."""
     several = has_several(declared.masks(declared.lags == 0))
+    single, multiple = (declared.take(np.flatnonzero(each)) for each in (~several, several))
+    for_owners = Sets.joined([single, _memories(multiple, network)], declared.period)
     wide, on_edges = {}, {}
     for role in roles:
         nodes = np.flatnonzero(kinds == role.kind)
@@ -114,7 +116,7 @@ def loop_regions(
             nodes = nodes if role.part.centre else nodes[network.degrees[nodes] > 0]
             sets = spelled(role.part, nodes, network)
             if role.owns_factor:
-                sets = _widened(sets, nodes, declared.take(np.flatnonzero(~several)), len(kinds))
+                sets = _widened(sets, nodes, for_owners, len(kinds))
             wide[role] = Copies(nodes, sets, nodes, None)
         else:
             assert role.part.scope is Scope.EDGE
@@ -123,7 +125,7 @@ def loop_regions(
             sets = spelled(role.part, nodes, network).take(rows)
             on_edges[role] = Copies(rows, sets, network.owners[own[rows]].astype(int), own[rows])
     of_nodes = Sets.joined([each.sets for each in wide.values()], declared.period)
-    clusters = [*(each.sets for each in on_edges.values()), declared.take(np.flatnonzero(several))]
+    clusters = [*(each.sets for each in on_edges.values()), multiple]
     shared = share(Sets.joined(clusters, declared.period))
     numbers = np.concatenate([np.arange(len(of_nodes)), len(of_nodes) + shared.of_clusters])
     copies = {}
@@ -136,6 +138,22 @@ def loop_regions(
 
 def _slots(network: Network, kinds: Integers, near: int, far: int) -> Integers:
     return np.flatnonzero((kinds[network.owners] == near) & (kinds[network.neighbours] == far))
+
+
+def _memories(sets: Sets, network: Network) -> Sets:
+    """Each new variable with what its set remembers of that node and its neighbours, beyond lag 1.
+
+    Only a set with all the neighbours counts. Without this, a step would forget those lags.
+    """
+    lags = range(2, sets.lags.max(initial=0) + 1)
+    if not lags:
+        return sets.take(np.zeros(0, np.int64))
+    rows, centres = sets.owners[sets.lags == 0], sets.nodes[sets.lags == 0]
+    at, far = Adjacency.of(network).around(centres)
+    masks = sets.masks_of(rows, centres, [0, *lags])
+    np.add.at(masks, at, sets.masks_of(rows[at], far, lags))
+    whole = ~np.isin(np.arange(len(rows)), at[sets.masks_of(rows[at], far, [1]) == 0])
+    return sets.take(rows[whole], masks[whole])
 
 
 def _widened(owners: Sets, nodes: Integers, sets: Sets, size: int) -> Sets:

@@ -200,8 +200,7 @@ def _average(width: int, orders: list[Integers]) -> Any:
         while len(image) < width:
             image = (image[:, None] * len(order) + order).ravel()
         images.append(image)
-    # The graph routines of early SciPy 1.11 take only 32-bit indices.
-    ends = tuple(np.array([np.tile(entries, len(orders)), np.concatenate(images)], np.int32))
+    ends = np.tile(entries, len(orders)), np.concatenate(images)
     _, classes = connected_components(csr_array((np.ones(len(ends[0])), ends), (width, width)))
     members = csr_array((np.ones(width), (entries, classes)))
     average = (members / np.bincount(classes)) @ members.T
