@@ -117,3 +117,12 @@ def test_rules_of_random_tables_raise_no_false_alarm(states):
     for _ in range(30):
         tables = generator.dirichlet(np.ones(states), (16, states, states, states))
         assert find_drift(cvm.pair(), cvm.Dynamics(nx.cycle_graph(16), states, rule), 1) is None
+
+
+def test_a_posterior_advises_what_can_condition():
+    model = cvm.Threshold(nx.star_graph(3), count=2)
+    options = {"steps": 3, "initial": [0.7, 0.3], "observations": [(3, 3, 0)]}
+    with pytest.warns(cvm.Caution, match=r"drifts.*use depth\(2\), or exact$"):
+        cvm.posterior(model, cvm.history(2), **options)
+    advised = cvm.posterior(model, cvm.depth(2), **options)
+    np.testing.assert_allclose(advised.marginals, cvm.exact(model, **options).marginals, atol=1e-8)

@@ -23,6 +23,7 @@ from cvmgraph._support.arrays import Floats
 _TIMES = 5
 _RARELY = 0.25  # other moves than the joint one hide the drift, unless they are this much rarer
 _SHORT_STEP = 1e-6  # in which to probe a continuous model
+_FORWARD = "use depth(2) or depth(3), which remember it, or on a network with hubs use simulate"
 
 
 @attrs.frozen
@@ -34,15 +35,16 @@ class Drift:
     active: int
     certain: bool  # whether the rule leaves nothing to chance
 
-    def warning(self, approximation: Approximation, model: Model, start: Floats) -> str | None:
+    def warning(
+        self, approximation: Approximation, model: Model, start: Floats, remedy: str = _FORWARD
+    ) -> str | None:
         if self.certain and np.isin(start, (0, 1)).all():
             return None
         return (
             f"{approximation.name} drifts under this rule, and can turn a few seeds into a false "
             f"cascade: it takes several neighbours in state {model.states[self.active]!r} to move "
             f"node {model._network.nodes[self.node]!r} out of {model.states[self.waiting]!r}, and "
-            "these clusters forget in each step that there were too few; use depth(2) or "
-            "depth(3), which remember it, or on a network with hubs use simulate"
+            f"these clusters forget in each step that there were too few; {remedy}"
         )
 
 

@@ -96,7 +96,8 @@ def fit(
 
 def _tell_of_drift(approximation: Approximation, model: Model, run: Hidden) -> None:
     drift = find_drift(approximation, model, run.likelihoods.shape[0] - 1)
-    if drift and (warning := drift.warning(approximation, model, run.start)):
+    remedy = "fit runs in which every node is seen at every time, whose likelihood is exact"
+    if drift and (warning := drift.warning(approximation, model, run.start, remedy)):
         caution(warning)
 
 

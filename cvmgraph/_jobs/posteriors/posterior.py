@@ -71,7 +71,8 @@ def posterior(
     start = model.initial_marginals(initial)
     likelihoods = likelihoods_of(observations, model, recorder.steps)
     drift = find_drift(approximation, model, recorder.steps)
-    if drift and (warning := drift.warning(approximation, model, start)):
+    remedy = "no history(n) mends that, so on a small network use depth(2), or exact"
+    if drift and (warning := drift.warning(approximation, model, start, remedy)):
         caution(warning)
     arcs = None
     if memory is None:
