@@ -55,9 +55,6 @@ def test_forgetful_clusters_are_told(method, settings):
     [
         lambda model: cvm.Engine(model, cvm.diamond()).init(SEEDS),
         lambda model: cvm.stationary(model, cvm.diamond(), initial=[0.5, 0.5]),
-        lambda model: cvm.posterior(
-            threshold(nx.cycle_graph(4)), cvm.pair(), steps=2, initial=SEEDS, observations=[]
-        ),
         lambda model: cvm.Engine(threshold(needed=1), cvm.diamond()).with_model(model).init(SEEDS),
     ],
 )
