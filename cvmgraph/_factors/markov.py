@@ -89,6 +89,14 @@ class Model(ABC):
         """
         return None
 
+    def _acting(self, steps: int) -> tuple[Integers, Integers] | None:
+        """If contacts are timed, the first and the last of so many steps in which each slot acts.
+
+        The first is above the last for a slot that never does. `_offers` and `_course` must then
+        accept rows of `slots` that lack those which do not act.
+        """
+        return None
+
     def _rate_offers(self, nodes: Integers, slots: Integers, time: float) -> Sequence[Offer]:
         """As `_offers`, for a continuous model: the forms of its rates at a real time."""
         raise NotImplementedError

@@ -174,6 +174,9 @@ class WiredModel(Differentiable[Step]):
     def _course(self, times: range) -> Offering | None:
         return offering(self._step_forms, list(map(self._step, times))) if self._gathers else None
 
+    def _acting(self, steps: int) -> tuple[Integers, Integers] | None:
+        return None if self._in_rates else self._wiring.acting(steps)
+
     def _step_forms(self, nodes: Integers, slots: Integers, step: Step) -> Sequence[Offer]:
         offers, length = self._forms(nodes, slots, step), self._form_step
         if length is None:

@@ -159,6 +159,18 @@ class Wiring:
         active[self.schedule.contacts[self.schedule.entries(time)]] = True
         return active
 
+    def acting(self, steps: int) -> tuple[Integers, Integers] | None:
+        """As `Model._acting`."""
+        if self.schedule is None:
+            return None
+        entries = slice(*np.searchsorted(self.schedule.times, [1, steps + 1]))
+        contacts, times = self.schedule.contacts[entries], self.schedule.times[entries]
+        places = contacts if self.places is None else self.places[contacts]
+        first, last = (np.full(self.slot_count + self.size, fill) for fill in (steps + 1, 0))
+        np.minimum.at(first, places, times)
+        np.maximum.at(last, places, times)
+        return first[: self.slot_count], last[: self.slot_count]
+
     def add_up(self, values: Numbers, time: int) -> tuple[Numbers, Numbers]:
         """Sum the values of the active contacts: for each slot, and for each node's self-loops."""
         active = self.active(time)

@@ -124,12 +124,12 @@ class Machine:
             self.run: Run = self._run_afresh if model.varies_in_time else self._bound(cost)
             self._step_bytes = sum(each.factor_bytes for each in cost.groups)
 
-    def steps(self, last: int) -> Iterator[Run]:
-        """What does each step up to the one that produces `last`.
+    def steps(self, produced: range) -> Iterator[Run]:
+        """What does the step that produces each of these times.
 
         Factors that change are built for many steps at once, where that is possible.
         """
-        bind, model, time = self._bind, self.model, 1
+        bind, model, time, last = self._bind, self.model, produced.start, produced.stop - 1
         numbers = len(model._network.nodes) + len(model._network.neighbours)
         room, each = min(_COURSE_BYTES, memory_limit() // 16), self._step_bytes
         while model.varies_in_time and isinstance(bind, BindsCourses):

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import itertools
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,10 +13,12 @@ from cvmgraph._engine.planning.costs import Cost, cost_of
 from cvmgraph._engine.planning.flows import passing, with_derivatives
 from cvmgraph._engine.planning.plan import MARGINALS, Plan
 from cvmgraph._engine.planning.planner import planner_for
+from cvmgraph._engine.planning.windows import Window, cut_into_windows
 from cvmgraph._factors.markov import EulerStep, Model, require_model
 from cvmgraph._factors.timeline import periods
 from cvmgraph._jobs.evolving.drift import Drift, find_drift
 from cvmgraph._jobs.evolving.flow import TOLERANCE, Flow, check_tolerance
+from cvmgraph._jobs.evolving.legs import Leg, WindowModel, in_windows, whole_run
 from cvmgraph._jobs.evolving.machine import (
     NEIGHBOUR_PAIR,
     Machine,
@@ -90,6 +91,7 @@ class Solver:
         self._prepared: dict[tuple[Wanted, bool, bool], tuple[Run, Bind]] = {}
         self._costs: dict[Wanted, Cost] = {}
         self._machines: dict[tuple[Wanted, bool, bool], Machine] = {}
+        self._windows: tuple[int, list[tuple[Window, Machine]]] | None = None  # for so many steps
 
     @property
     def _stepped(self) -> Model:
@@ -104,9 +106,12 @@ class Solver:
         alike = alike and old.continuous == model.continuous
         if not alike or budget_of(self.declared) or not old._network.equals(model._network):
             return Solver(model, self.declared, self.backend, self.asked_threads)
+        return self._twin(model)
+
+    def _twin(self, model: Model) -> "Solver":
         twin = copy.copy(self)
         twin.model, twin._costs, twin._machines = model, {}, {}
-        twin._drifts = {}
+        twin._drifts, twin._windows = {}, None
         return twin
 
     def start(self, initial: Any, until: float = 0) -> Floats:
@@ -236,23 +241,43 @@ class Solver:
 
     def _iterate(self, marginals: Floats, recorder: Recorder, progress: bool) -> Violation:
         kinds, last, direct = recorder.pairs, recorder.steps, recorder.direct
-        machine = self.machine(frozenset(map(pair_part, kinds)), last)
-        memory = machine.start(marginals)
-        depth = machine.plan.stores[MARGINALS].depth
-        ring = [machine.table(MARGINALS, memory, time) for time in range(depth)]
+        legs = self._legs(marginals, frozenset(map(pair_part, kinds)), last)
         worst, pace = Violation(), Pace(self.declared.name, self.model, last)
         with progress_bar(last, self.declared.name, show=progress) as count:
-            for time, step in enumerate(itertools.chain([None], machine.steps(last))):
-                if step:
-                    step(memory, time)
-                    if machine.measures_each_step or time == last:
-                        worst = machine.violation(memory, time, worst)
-                    pace.note(worst)
-                    count(1)
-                if direct is not None:
-                    copy_rows(direct[time], ring[time % depth], self._threads)
-                    continue
-                read = kinds and recorder.row(time) is not None
-                moments = machine.moments(kinds, memory, time) if read else {}
-                recorder.add(time, ring[time % depth], moments)
+            for leg in legs:
+                machine, memory = leg.machine, leg.memory
+                depth = machine.plan.stores[MARGINALS].depth
+                ring = [machine.table(MARGINALS, memory, time) for time in range(depth)]
+                for time, step in leg.steps:
+                    if step:
+                        step(memory, time)
+                        if machine.measures_each_step or time == last:
+                            worst = machine.violation(memory, time, worst)
+                        pace.note(worst)
+                        count(1)
+                    if direct is not None:
+                        copy_rows(direct[time], ring[time % depth], self._threads)
+                        continue
+                    read = kinds and recorder.row(time) is not None
+                    moments = machine.moments(kinds, memory, time) if read else {}
+                    recorder.add(time, ring[time % depth], moments)
         return worst
+
+    def _legs(self, marginals: Floats, wanted: frozenset[Part], steps: int) -> Iterable[Leg]:
+        # Correlations are asked of every edge at every time.
+        if not wanted and (windows := self._windowed(steps)):
+            return in_windows(windows, marginals)
+        return [whole_run(self.machine(wanted, steps), marginals, steps)]
+
+    def _windowed(self, steps: int) -> list[tuple[Window, Machine]]:
+        known = self._windows
+        if known is None or known[0] != steps:
+            acting = self.model._acting(steps)
+            windows = cut_into_windows(self._planner, *acting, steps) if acting else []
+            known = self._windows = steps, [(x, self._machine_in(x, steps)) for x in windows]
+        return known[1]
+
+    def _machine_in(self, window: Window, steps: int) -> Machine:
+        part = self._twin(WindowModel(self.model, window))
+        part._planner, part._plans, part._prepared = window.planner, {}, {}
+        return part.machine(window.own_tables, steps)
