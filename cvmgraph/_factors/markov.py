@@ -1,8 +1,9 @@
 """What the engine, the sampler and the enumeration know of a model."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -13,6 +14,7 @@ from cvmgraph._support.arrays import Floats, Integers
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 Offering = Callable[[Integers, Integers], Sequence[Offer]]  # from nodes and their slots
+Job = TypeVar("Job", bound=Callable[..., Any])
 
 
 class Model(ABC):
@@ -159,6 +161,18 @@ def require_discrete(model: Model, method: str) -> None:
             f"{method} needs a model that moves in steps, and this one is continuous; "
             "`model.discretized(0.01)` gives it with steps of that length"
         )
+
+
+def in_steps_only(job: Job) -> Job:
+    """Refuse a continuous model before Python can complain of `times`, or of missing `steps`."""
+
+    @functools.wraps(job)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for model in arguments[:1] or [keywords[name] for name in keywords if name == "model"]:
+            require_discrete(model, job.__name__)
+        return job(*arguments, **keywords)
+
+    return cast(Job, checked)
 
 
 def require_model(model: object) -> None:

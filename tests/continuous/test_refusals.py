@@ -77,10 +77,13 @@ def test_a_wrong_tolerance(tolerance):
         lambda model: cvm.posterior(
             model, cvm.pair(), steps=2, initial="I", observations=[(0, 2, "S")]
         ),
+        lambda model: cvm.posterior(model, cvm.pair(), times=[1.0], initial="I", observations=[]),
+        lambda model: cvm.gradient(model=model, approximation=cvm.pair(), times=[1.0]),
+        lambda model: cvm.fit(model, ["infection"], [], times=[1.0]),
         lambda model: cvm.Engine(model, cvm.pair()).init("I"),
         lambda model: cvm.Engine(model, cvm.pair()).beliefs(steps=1, initial="I"),
     ],
-    ids=["posterior", "init", "beliefs"],
+    ids=["posterior", "posterior at times", "gradient", "fit", "init", "beliefs"],
 )
 def test_what_needs_steps_names_the_one_call_that_gives_them(call):
     with pytest.raises(cvm.Error, match=r"model\.discretized\(0\.01\)"):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cvmgraph._approximations import history
-from cvmgraph._factors.markov import Model, require_discrete, require_finite_model
+from cvmgraph._factors.markov import Model, in_steps_only, require_finite_model
 from cvmgraph._jobs.evolving.drift import find_drift
 from cvmgraph._jobs.fitting.result import Fit
 from cvmgraph._jobs.fitting.runs import Hidden, read_runs
@@ -16,6 +16,7 @@ from cvmgraph._support.checks import require_switch, thread_count, whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
 
+@in_steps_only
 def fit(
     model: Model,
     parameters: Iterable[str] | Mapping[str, Any],
@@ -71,7 +72,6 @@ def fit(
     from cvmgraph._jobs.fitting.unknowns import read_unknowns
 
     require_finite_model(model, "fit")
-    require_discrete(model, "fit")
     if not isinstance(model, WiredModel):
         raise InvalidTypeError("this model names no parameters; make it with `Dynamics`")
     require_switch("standard_errors", standard_errors)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cvmgraph._backends.interface import Backend
-from cvmgraph._factors.markov import Model, require_discrete
+from cvmgraph._factors.markov import Model, in_steps_only
 from cvmgraph._jobs.evolving.notices import violation_warning
 from cvmgraph._jobs.evolving.solver import Solver
 from cvmgraph._jobs.gradients.boundary import TowardMove, TowardStart
@@ -23,6 +23,7 @@ from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 _START = "initial"
 
 
+@in_steps_only
 def gradient(
     model: Model,
     approximation: Approximation,
@@ -55,7 +56,6 @@ def gradient(
         threads: As for `evolve`.
         progress: As for `evolve`.
     """
-    require_discrete(model, "gradient")
     if not isinstance(model, WiredModel):
         raise InvalidTypeError(f"{model!r} names no parameters; make the model with Dynamics")
     steps, asked = whole_number("steps", steps), _names(parameters)

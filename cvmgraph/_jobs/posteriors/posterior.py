@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cvmgraph._factors.markov import Model, require_discrete, require_finite_model
+from cvmgraph._factors.markov import Model, in_steps_only, require_finite_model
 from cvmgraph._jobs.evolving.drift import find_drift
 from cvmgraph._jobs.posteriors.observations import likelihoods_of
 from cvmgraph._jobs.posteriors.structure import history_length
@@ -16,6 +16,7 @@ from cvmgraph._trajectories.record import Record
 from cvmgraph._trajectories.recorder import Recorder
 
 
+@in_steps_only
 def posterior(
     model: Model,
     approximation: Approximation,
@@ -60,7 +61,6 @@ def posterior(
     from cvmgraph._jobs.posteriors.warming import messages_from
 
     require_finite_model(model, "posterior")
-    require_discrete(model, "posterior")
     memory = history_length(require_approximation(approximation), model)
     real_number("tolerance", tolerance, "a number between 0 and 1", lambda x: 0 < x < 1)
     if max_sweeps is not None:
