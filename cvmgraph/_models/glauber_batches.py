@@ -3,6 +3,7 @@
 x_a = bias[own, a] + sum over j of coupling[j] * interaction[state of j, a].
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +19,7 @@ _ARRAYS = ("couplings", "self_couplings", "fields", "beta", "keep")
 _BLOCK = 2**15
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class GlauberBatch:
     """The numbers of nodes with one degree. Each array has a row for each node, or one for all."""
 
@@ -31,7 +32,7 @@ class GlauberBatch:
     interaction: Floats  # (q, q)
     field_signs: Floats  # (q,), with which the field enters each score
 
-    @property
+    @functools.cached_property
     def rows(self) -> int:
         return max(len(getattr(self, name)) for name in _ARRAYS)
 
@@ -39,7 +40,7 @@ class GlauberBatch:
     def degree(self) -> int:
         return int(self.couplings.shape[1])
 
-    @property
+    @functools.cached_property
     def scale(self) -> Floats:
         """A bound on each row's local field."""
         fields = np.abs(self.fields).reshape(len(self.fields), -1).max(axis=1)

@@ -26,6 +26,7 @@ from cvmgraph._support.arrays import Floats, Integers
 _SPINS = np.array([-1.0, 1.0])
 # The logarithm of one over the error that the quadrature aims at.
 _DIGITS = math.log(1e14)
+_WORTH_SORTING = 2000  # entries of a table
 
 
 class KineticIsing(GlauberModel):
@@ -152,7 +153,12 @@ def _joint_fields(batch: GlauberBatch) -> Floats:
 
 
 def _table(batch: GlauberBatch) -> Floats:
-    return _response(batch, _joint_fields(batch))
+    sums = _joint_fields(batch)
+    if len(sums) > 1 or batch.rows * sums.size < _WORTH_SORTING:
+        return _response(batch, sums)
+    # Equal couplings give few distinct sums, and each saves an exponential in every row.
+    distinct, places = np.unique(sums[0], return_inverse=True)
+    return _response(batch, distinct[None]).take(places, axis=-1)
 
 
 def _length(multiples: Integers) -> int:

@@ -130,10 +130,11 @@ def _by_distribution(labels: Integers, shape: tuple[int, ...]) -> Integers:
     Chance agreements, as of all entries that round to 1, would need new code along a sweep.
     """
     (zero, one), rule = labels[:FREE], labels[FREE:].reshape(shape)
-    kinds = np.zeros(shape[::2], np.int64)
-    for outcome in range(shape[1]):
-        both = kinds * len(labels) + rule[:, outcome]
-        kinds = np.unique(both, return_inverse=True)[1].reshape(both.shape)
+    kinds = rule[:, 0]
+    for outcome in range(1, shape[1]):
+        if outcome > 1:  # so that the numbers cannot overflow
+            kinds = np.unique(kinds, return_inverse=True)[1].reshape(kinds.shape)
+        kinds = kinds * len(labels) + rule[:, outcome]
     own = FREE + kinds[:, None] * shape[1] + np.arange(shape[1])[:, None]
     certain = (rule == one) & ((rule != zero).sum(axis=1, keepdims=True) == 1)
     return np.append((ZERO, ONE), np.where(rule == zero, ZERO, np.where(certain, ONE, own)))
@@ -164,10 +165,11 @@ def _classes(values: Floats, labels: Integers) -> tuple[Integers, Integers]:
 
 def _labels(row: Floats) -> Integers:
     """For 0, 1 and then each entry, a number that it shares with those that agree with it."""
-    distinct, kinds = np.unique(np.concatenate([(0.0, 1.0), row]), return_inverse=True)
+    values = np.concatenate([(0.0, 1.0), row])
+    distinct = np.unique(values)
     near = np.diff(distinct) <= _ROUNDING * np.abs(distinct[1:])
     same = np.arange(len(distinct))
     for at in np.flatnonzero(near & np.isfinite(distinct[1:])).tolist():
         if distinct[at + 1] - distinct[same[at]] <= _ROUNDING * abs(distinct[at + 1]):
             same[at + 1] = same[at]
-    return np.asarray(same[kinds])
+    return np.asarray(same[np.searchsorted(distinct, values)])
