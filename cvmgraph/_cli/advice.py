@@ -1,5 +1,6 @@
 """What to try when an approximation is off, judged by where its error lies."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,7 +26,7 @@ def remedies(
         yield "--method 'depth(2)' --memory 1MB, which does not drift under this rule"
     elif approximation in (cvm.star(), cvm.pair(), cvm.dmp(), cvm.depth(1)):
         yield "--method diamond, which remembers more at little cost"
-    lengths = _loops_behind(model, errors)
+    lengths = _loops_behind(model, errors, _widest_on_loops(model))
     share = np.count_nonzero(lengths) / _SAMPLE
     # A rule that ignores the own state counts a triangle as a loop of 6.
     doubled = not model.reads_own_state and lengths.count(3) > lengths.count(4)
@@ -42,24 +43,34 @@ def remedies(
         )
         return
     deep = name.startswith("depth") and name > "depth(2)"
-    if share < _MOST and not (deep or drifts):
+    on_any_loop = np.count_nonzero(_loops_behind(model, errors, math.inf)) / _SAMPLE
+    if on_any_loop < _MOST and not (deep or drifts):
         yield "--method 'depth(3)' --memory 1MB, for a longer memory"
     yield "--method monte-carlo, which has noise but no bias"
 
 
-def _loops_behind(model: cvm.Model, errors: Floats) -> list[int]:
+def _widest_on_loops(model: cvm.Model) -> float:
+    """The degree up to which a node's table fits the budget of `loops(n)`."""
+    variables = math.log(cvm.LoopCluster(4).memory / 8, max(len(model.states), 2)) + 1e-9
+    return variables - (3 if model.reads_own_state else 2)
+
+
+def _loops_behind(model: cvm.Model, errors: Floats, widest: float) -> list[int]:
     """The short loop, or 0, at each node of an even sample of the squared error."""
     totals = np.cumsum(errors**2)
     sample = np.searchsorted(totals, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * totals[-1])
-    return [_short_loop(model, node) for node in sample]
+    return [_short_loop(model, node, widest) for node in sample]
 
 
-def _short_loop(model: cvm.Model, node: int) -> int:
-    """4 if the node lies on a square, or else 3 if it lies on a triangle, or else 0."""
+def _short_loop(model: cvm.Model, node: int, widest: float) -> int:
+    """4 if the node lies on a square, else 3 if on a triangle, else 0. Wider nodes do not count."""
     network = model._network
+    if network.degrees[node] > widest:
+        return 0
 
     def around(each: int) -> Any:
-        return network.neighbours[network.start[each] : network.start[each + 1]]
+        found = network.neighbours[network.start[each] : network.start[each + 1]]
+        return found[network.degrees[found] <= widest]
 
     near = around(node)
     second = np.concatenate([near[:0], *map(around, near)])

@@ -103,3 +103,14 @@ def test_loops_are_advised_only_if_longer_than_those_in_use():
     )
     assert three.startswith("--method 'loops(4)'")
     assert four.startswith("--method monte-carlo")
+
+
+@pytest.mark.filterwarnings("ignore:to keep within")
+@pytest.mark.parametrize("leaves", [4, 5])
+def test_loops_are_advised_only_if_they_fit(leaves):
+    graph = nx.cycle_graph(4)
+    graph.add_edges_from((0, f"leaf {number}") for number in range(leaves))
+    model = cvm.SIR(graph, infection=0.4, recovery=0.2)
+    truth, errors = cvm.exact(model, steps=0, initial="I"), np.arange(len(graph)) < 4
+    advice = next(remedies(model, cvm.diamond(), truth, errors, drifts=False))
+    assert ("loops(4)" in advice) == (not cvm.Engine(model, cvm.loops(4)).omitted) == (leaves == 4)
