@@ -129,15 +129,14 @@ class Model(ABC):
 
 
 @attrs.frozen(eq=False, repr=False)
-class EulerStep(Model):
-    """One short step of a continuous model, from any real time, for the engine to plan and bind."""
+class ModelView(Model):
+    """Another model as the engine should see it. It is that model, but for what a subclass says."""
 
     model: Model
-    length: float
 
     _network = property(lambda self: self.model._network)
     states = property(lambda self: self.model.states)
-    reads_own_state = property(lambda self: True)
+    reads_own_state = property(lambda self: self.model.reads_own_state)
     varies_in_time = property(lambda self: self.model.varies_in_time)
     values = property(lambda self: self.model.values)
     parameters = property(lambda self: self.model.parameters)
@@ -147,6 +146,15 @@ class EulerStep(Model):
 
     def initial_marginals(self, initial: Any) -> Floats:
         return self.model.initial_marginals(initial)
+
+
+@attrs.frozen(eq=False, repr=False)
+class EulerStep(ModelView):
+    """One short step of a continuous model, from any real time, for the engine to plan and bind."""
+
+    length: float
+
+    reads_own_state = property(lambda self: True)
 
     def _offers(self, nodes: Integers, slots: Integers, time: float) -> Sequence[Offer]:
         offers = self.model._rate_offers(nodes, slots, time)

@@ -19,6 +19,7 @@ from cvmgraph._jobs.evolving.probing import ROUNDING, Probe, probes
 from cvmgraph._regions.approximation import Approximation, clusters_for
 from cvmgraph._regions.clusters import Cluster, NodeCluster
 from cvmgraph._support.arrays import Floats
+from cvmgraph._support.caution import caution
 
 _TIMES = 5
 _RARELY = 0.25  # other moves than the joint one hide the drift, unless they are this much rarer
@@ -67,6 +68,14 @@ def find_drift(approximation: Approximation, model: Model, until: float) -> Drif
         for drift in _joint_actions(probe, np.array(forgetful)) if any(forgetful) else ():
             return drift
     return None
+
+
+def tell_of_drift(
+    approximation: Approximation, model: Model, steps: int, start: Floats, remedy: str
+) -> None:
+    drift = find_drift(approximation, model, steps)
+    if drift and (warning := drift.warning(approximation, model, start, remedy)):
+        caution(warning)
 
 
 def _remembers(clusters: Iterable[object], model: Model, node: int) -> bool:

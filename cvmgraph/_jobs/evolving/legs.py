@@ -12,7 +12,7 @@ from cvmgraph._backends.interface import Run
 from cvmgraph._engine.deriving.roles import Marginal
 from cvmgraph._engine.planning.windows import Window, own_parts
 from cvmgraph._factors.forms import Offer
-from cvmgraph._factors.markov import Model, Offering
+from cvmgraph._factors.markov import ModelView, Offering
 from cvmgraph._jobs.evolving.machine import Machine
 from cvmgraph._regions.parts import Part
 from cvmgraph._support.arrays import Floats, Integers
@@ -26,23 +26,15 @@ class Leg:
 
 
 @attrs.frozen(eq=False, repr=False)
-class WindowModel(Model):
+class WindowModel(ModelView):
     """A model on the slots of one window. No other slot acts in its steps."""
 
-    model: Model
     window: Window
 
     _network = property(lambda self: self.window.planner.network)
-    states = property(lambda self: self.model.states)
-    reads_own_state = property(lambda self: self.model.reads_own_state)
-    varies_in_time = property(lambda self: True)
-    values = property(lambda self: self.model.values)
-    parameters = property(lambda self: self.model.parameters)
-
-    def initial_marginals(self, initial: object) -> Floats:
-        return self.model.initial_marginals(initial)
 
     def _offers(self, nodes: Integers, slots: Integers, time: int) -> Sequence[Offer]:
+        # A plan is priced at time 1, which lies before all windows but the first.
         return self.model._offers(nodes, self.window.slots[slots], max(time, self.window.times[0]))
 
     def _course(self, times: range) -> Offering | None:
@@ -93,15 +85,26 @@ def _hand_over(
     """An edge keeps its tables, or if it is new gets the product of those of its ends."""
     (old, old_machine, old_memory), (new, machine, memory) = before, after
     for key, store in machine.plan.stores.items():
-        for age in range(store.depth - 1) if isinstance(key, Marginal) else ():
-            assert isinstance(key, Marginal)
-            time, ends = old.times[-1] - age, new.ends(key)
-            product = np.ones((store.rows, 1))
-            for part, nodes in zip(own_parts(key.part), ends, strict=False):
-                if part:
-                    own = recent[age + part.newest][part.current()][nodes]
-                    product = (product[:, :, None] * own[:, None, :]).reshape(store.rows, -1)
-            if key.other is not None and key in old_machine.plan.stores:
-                _, rows, old_rows = np.intersect1d(ends[2], old.ends(key)[2], return_indices=True)
-                product[rows] = old_machine.table(key, old_memory, time)[old_rows]
-            machine.table(key, memory, time)[:] = product
+        if not isinstance(key, Marginal) or store.depth == 1:
+            continue
+        ends, rows = new.ends(key), None
+        if key.other is not None and key in old_machine.plan.stores:
+            _, rows, old_rows = np.intersect1d(ends[2], old.ends(key)[2], return_indices=True)
+        for age in range(store.depth - 1):
+            time = old.times[-1] - age
+            tables = machine.table(key, memory, time)
+            tables[:] = _independent(key.part, ends, recent, age)
+            if rows is not None:
+                tables[rows] = old_machine.table(key, old_memory, time)[old_rows]
+
+
+def _independent(
+    part: Part, ends: Sequence[Integers], recent: Sequence[Mapping[Part, Floats]], age: int
+) -> Floats:
+    """For each row, the product of what its ends knew of themselves so many steps ago."""
+    product = np.ones((len(ends[0]), 1))
+    for own, nodes in zip(own_parts(part), ends, strict=False):
+        if own:
+            table = recent[age + own.newest][own.current()][nodes]
+            product = (product[:, :, None] * table[:, None, :]).reshape(len(nodes), -1)
+    return product

@@ -5,13 +5,12 @@ from typing import Any
 
 from cvmgraph._approximations import history
 from cvmgraph._factors.markov import Model, in_steps_only, require_finite_model
-from cvmgraph._jobs.evolving.drift import find_drift
+from cvmgraph._jobs.evolving.drift import tell_of_drift
 from cvmgraph._jobs.fitting.result import Fit
 from cvmgraph._jobs.fitting.runs import Hidden, read_runs
 from cvmgraph._jobs.posteriors.structure import history_length, nearest_history
 from cvmgraph._models.base import WiredModel
 from cvmgraph._regions.approximation import Approximation, require_approximation
-from cvmgraph._support.caution import caution
 from cvmgraph._support.checks import require_switch, thread_count, whole_number
 from cvmgraph._support.errors import InvalidTypeError, InvalidValueError
 
@@ -81,7 +80,9 @@ def fit(
     memory = _memory(approximation, model._derivatives(unknowns.names).model)
     read = read_runs(runs, model, None if steps is None else whole_number("steps", steps), initial)
     if hidden := [run for run in read if isinstance(run, Hidden)]:
-        _tell_of_drift(approximation or history(memory), model, hidden[0])
+        length, start = hidden[0].likelihoods.shape[0] - 1, hidden[0].start
+        remedy = "fit runs in which every node is seen at every time, whose likelihood is exact"
+        tell_of_drift(approximation or history(memory), model, length, start, remedy)
     return estimate(
         unknowns,
         read,
@@ -92,13 +93,6 @@ def fit(
         threads=threads,
         progress=progress,
     )
-
-
-def _tell_of_drift(approximation: Approximation, model: Model, run: Hidden) -> None:
-    drift = find_drift(approximation, model, run.likelihoods.shape[0] - 1)
-    remedy = "fit runs in which every node is seen at every time, whose likelihood is exact"
-    if drift and (warning := drift.warning(approximation, model, run.start, remedy)):
-        caution(warning)
 
 
 def _memory(approximation: Approximation | None, model: Model) -> int:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cvmgraph._factors.markov import Model, in_steps_only, require_finite_model
-from cvmgraph._jobs.evolving.drift import find_drift
+from cvmgraph._jobs.evolving.drift import tell_of_drift
 from cvmgraph._jobs.posteriors.observations import likelihoods_of
 from cvmgraph._jobs.posteriors.structure import history_length
 from cvmgraph._regions.approximation import Approximation, require_approximation
@@ -70,10 +70,8 @@ def posterior(
     recorder = Recorder(model, steps=steps, correlations=False, record=record, available=set())
     start = model.initial_marginals(initial)
     likelihoods = likelihoods_of(observations, model, recorder.steps)
-    drift = find_drift(approximation, model, recorder.steps)
     remedy = "no history(n) mends that, so on a small network use depth(2), or exact"
-    if drift and (warning := drift.warning(approximation, model, start, remedy)):
-        caution(warning)
+    tell_of_drift(approximation, model, recorder.steps, start, remedy)
     arcs = None
     if memory is None:
         if earlier is not None:
